@@ -1,0 +1,1 @@
+"""Run and score navigation filters on a dataset."""

@@ -1,0 +1,90 @@
+"""Compiled kernels: one set of numba options, a cache that follows imports, and calls by address.
+
+Integrators and estimators take their models as addresses. Each side is then compiled and cached once,
+whatever the other is, which numba cannot do for a function passed as an argument.
+"""
+
+import functools
+import hashlib
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba import types
+from numba.extending import intrinsic
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OWN_IMPORT = re.compile(rb"^from ((?:navcore|navfilters|truthgen)[\w.]*) import (\w+)?", re.MULTILINE)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that allocates nothing, and so pays for no reference counting.
+
+    It cannot create or return arrays, nor assign one array to a slice of another.
+    """
+    return _compile(function, allocates=False)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """Compile a function that may create arrays."""
+    return _compile(function, allocates=True)
+
+
+def _compile(function: Function, allocates: bool) -> Function:
+    dispatcher = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=allocates)(function)
+    if hasattr(dispatcher, "_cache"):  # absent under NUMBA_DISABLE_JIT
+        # numba watches only a kernel's own file, and would run stale copies of the kernels that it calls.
+        index = dispatcher._cache._cache_file
+        index._source_stamp = (index._source_stamp, _source_digest(function.__module__))
+    return cast(Function, dispatcher)
+
+
+@functools.cache
+def _source_digest(module_name: str) -> str:
+    """Hash of a module's text and of the modules of this project that it imports, at any depth."""
+    file = getattr(sys.modules.get(module_name), "__file__", None)
+    if file is None or file.endswith("__init__.py"):
+        return ""
+    source = Path(file).read_bytes()
+    digest = hashlib.sha256(source)
+    for package, name in _OWN_IMPORT.findall(source):
+        for imported in (package, package + b"." + name):
+            digest.update(_source_digest(imported.decode()).encode())
+    return digest.hexdigest()
+
+
+def address_of(function: Callable[..., Any], *example_arguments: Any) -> int:
+    """Address of a kernel compiled for arguments like these, for `call`. Valid in this process only.
+
+    The kernel returns nothing: it writes its results into arrays among its arguments.
+    """
+    dispatcher = cast(Any, function)
+    argument_types = tuple(numba.typeof(argument) for argument in example_arguments)
+    if argument_types not in dispatcher.overloads:
+        dispatcher.compile(argument_types)
+    compiled = dispatcher.overloads[argument_types]
+    if compiled.signature.return_type != types.none:
+        raise TypeError(f"{dispatcher.__name__} must return nothing to be called by address")
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+@intrinsic
+def call(typing_context: Any, address: Any, arguments: Any) -> Any:
+    """``call(address, (a, b, ...))`` inside a kernel. The types must be those given to `address_of`."""
+    argument_types = [types.unliteral(member) for member in arguments]
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        convention = context.call_conv
+        function_type = convention.get_function_type(types.none, argument_types)
+        callee = builder.inttoptr(values[0], function_type.as_pointer())
+        members = [builder.extract_value(values[1], i) for i in range(len(argument_types))]
+        status, _ = convention.call_function(builder, callee, types.none, argument_types, members)
+        with builder.if_then(status.is_error, likely=False):
+            convention.return_status_propagate(builder, status)
+        return context.get_dummy_value()
+
+    return types.none(types.int64, arguments), generate

@@ -1,0 +1,68 @@
+"""What both command lines share. Heavy imports wait until a command runs, so that --help is quick."""
+
+import contextlib
+import signal
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+from navcore.errors import UserError
+from navcore.progress import Progress
+
+output_option = click.option(
+    "-o", "--out", required=True, type=click.Path(path_type=Path), metavar="DIR", help="Folder to create."
+)
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace earlier output in that folder.")
+set_option = click.option(
+    "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Change a setting; may be repeated."
+)
+
+
+class Commands(click.Group):
+    """Prints an expected failure as one message and exits with status 1."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except UserError as error:
+            raise click.ClickException(str(error)) from None
+
+
+@contextlib.contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """Bars on standard error if it is a terminal, and a notice if kernels have to be compiled."""
+    import rich.console
+    import rich.markup
+    import rich.progress
+    from numba.core import event
+
+    console = rich.console.Console(stderr=True)
+    bars = rich.progress.Progress(console=console, transient=True, disable=not console.is_terminal)
+    tasks: dict[str, rich.progress.TaskID] = {}
+
+    def report(label: str, done: int, total: int) -> None:
+        if label not in tasks:
+            tasks[label] = bars.add_task(rich.markup.escape(label))
+        bars.update(tasks[label], completed=done, total=total)
+
+    class CompileNotice(event.Listener):
+        shown = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.shown:
+                self.shown = True
+                console.print("Compiling kernels; later runs reuse them.")
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    # Unwinding on SIGTERM, as on Ctrl-C, removes a half-written folder.
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        with bars, event.install_listener("numba:compile", CompileNotice()):
+            yield report
+    finally:
+        signal.signal(signal.SIGTERM, previous)

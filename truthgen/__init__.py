@@ -1,0 +1,1 @@
+"""Turn a scenario into a benchmark dataset."""
