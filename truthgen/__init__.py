@@ -1,1 +1,38 @@
 """Turn a scenario into a benchmark dataset."""
+
+from typing import TYPE_CHECKING
+
+from navcore import __version__
+from navcore.errors import UserError
+from navcore.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from navcore.dataset import Dataset, open_dataset
+    from truthgen.campaigns.writing import generate
+    from truthgen.scenario.loading import load_scenario
+    from truthgen.scenario.schema import Scenario
+    from truthgen.standard import list_scenarios, list_transfer_problems, standard_text
+
+__all__ = [
+    "Dataset",
+    "Scenario",
+    "UserError",
+    "__version__",
+    "generate",
+    "list_scenarios",
+    "list_transfer_problems",
+    "load_scenario",
+    "open_dataset",
+    "standard_text",
+]
+
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "navcore.dataset": ("Dataset", "open_dataset"),
+        "truthgen.campaigns.writing": ("generate",),
+        "truthgen.scenario.loading": ("load_scenario",),
+        "truthgen.scenario.schema": ("Scenario",),
+        "truthgen.standard": ("list_scenarios", "list_transfer_problems", "standard_text"),
+    },
+)

@@ -1,0 +1,95 @@
+"""The ``navfilters`` command."""
+
+from pathlib import Path
+
+import click
+
+import navfilters
+from navcore.terminal import Commands, output_option, overwrite_option, progress_bars, set_option
+
+_dataset_argument = click.argument("dataset", type=click.Path(path_type=Path))
+_filter_option = click.option(
+    "--filter",
+    "filters",
+    multiple=True,
+    metavar="NAME",
+    help="ekf, ukf or a preset; may be repeated. Default: all.",
+)
+
+
+@click.group(cls=Commands)
+@click.version_option(navfilters.__version__)
+def main() -> None:
+    """Run and score navigation filters on truthgen datasets."""
+
+
+@main.command()
+@_dataset_argument
+@output_option
+@_filter_option
+@set_option
+@overwrite_option
+def evaluate(
+    dataset: Path, out: Path, filters: tuple[str, ...], overrides: tuple[str, ...], overwrite: bool
+) -> None:
+    """Run filters, score them and write a report."""
+    with progress_bars() as progress:
+        scores = navfilters.evaluate(
+            dataset, out, filters, overrides=overrides, overwrite=overwrite, progress=progress
+        )
+    _print_scores(scores, out)
+
+
+@main.command()
+@_dataset_argument
+@output_option
+@_filter_option
+@set_option
+@overwrite_option
+def run(
+    dataset: Path, out: Path, filters: tuple[str, ...], overrides: tuple[str, ...], overwrite: bool
+) -> None:
+    """Run filters and write their estimates. Needs no truth."""
+    with progress_bars() as progress:
+        records = navfilters.run(
+            dataset, out, filters, overrides=overrides, overwrite=overwrite, progress=progress
+        )
+    for name, record in records.items():
+        for failure in record.failures:
+            click.echo(
+                f"Warning: {name}: run {failure.run} failed at t_tai_ns {failure.t_tai_ns}: "
+                f"{failure.reason}.",
+                err=True,
+            )
+        click.echo(f"Estimates: {out / name / 'estimates'}")
+
+
+@main.command()
+@_dataset_argument
+@click.argument("estimates", nargs=-1, required=True, type=click.Path(path_type=Path))
+@output_option
+@overwrite_option
+def score(dataset: Path, estimates: tuple[Path, ...], out: Path, overwrite: bool) -> None:
+    """Score anyone's estimates and write a report."""
+    with progress_bars() as progress:
+        scores = navfilters.score(dataset, estimates, out, overwrite=overwrite, progress=progress)
+    _print_scores(scores, out)
+
+
+@main.command()
+@_dataset_argument
+def verify(dataset: Path) -> None:
+    """Check every file of a dataset against its manifest."""
+    with progress_bars() as progress:
+        count = navfilters.verify(dataset, progress=progress)
+    click.echo(f"{dataset}: all {count} files match the manifest")
+
+
+def _print_scores(scores: "navfilters.Scores", out: Path) -> None:
+    rows = scores.table()
+    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
+    for name, *cells in rows:
+        click.echo("  ".join([name.ljust(first), *map(str.rjust, cells, others)]))
+    for warning in scores.warnings():
+        click.echo(f"Warning: {warning}", err=True)
+    click.echo(f"Report: {out / 'report.html'}")

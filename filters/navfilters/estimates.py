@@ -1,0 +1,127 @@
+"""Estimates on disk, ours or anyone's."""
+
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from navcore import parquet
+from navcore.columns import ORBIT, RUN, TIME, Columns, covariance_columns, select_rows
+from navcore.config import validate
+from navcore.dataset import file_name
+from navcore.errors import DataError
+from navcore.manifest import Description
+from navcore.text import read_bytes, read_text
+
+ESTIMATES = "estimates"
+RECORD = "_filter.json"  # Parquet readers pass over a name that starts so
+INNOVATION_COLUMNS = ("nis_sum", "nis_count", "rejected_count")
+
+
+class Failure(BaseModel):
+    run: int
+    t_tai_ns: int
+    reason: str
+
+
+class FilterRecord(BaseModel):
+    """What is known of how estimates were made. All of it is optional."""
+
+    dataset_id: str | None = None
+    settings: dict[str, Any] | None = None
+    steps: int = 0
+    seconds: float = 0.0
+    failures: list[Failure] = []
+
+
+@dataclass(frozen=True)
+class Submission:
+    name: str
+    path: Path
+    record: FilterRecord
+    read_run: Callable[[int], Columns | None]
+
+
+def open_submissions(paths: Iterable[str | Path], manifest: Description) -> list[Submission]:
+    """Each path is a Parquet file, a folder of them, or the output of `run` or `evaluate`."""
+    submissions: dict[str, Submission] = {}
+    for path in (found for given in paths for found in _expand(Path(given))):
+        folder = path.resolve().parent if path.name == ESTIMATES else None
+        name = folder.name if folder else path.resolve().name.removesuffix(".parquet")
+        if name in submissions:
+            name = str(path.parent if folder else path)
+        record = _read_record(folder / RECORD) if folder else FilterRecord()
+        if record.dataset_id not in (None, manifest.dataset_id):
+            raise DataError(
+                f"{path} was made from another dataset ({record.dataset_id}, not {manifest.dataset_id})"
+            )
+        submissions[name] = Submission(name, path, record, _run_reader(path, manifest.runs))
+    return list(submissions.values())
+
+
+def _expand(path: Path) -> list[Path]:
+    if not path.exists():
+        raise DataError(f"{path}: no such file or folder")
+    if path.is_file():
+        return [path]
+    return (
+        [path / ESTIMATES] if (path / ESTIMATES).is_dir() else sorted(path.glob(f"*/{ESTIMATES}")) or [path]
+    )
+
+
+def _read_record(path: Path) -> FilterRecord:
+    try:
+        return (
+            validate(FilterRecord, json.loads(read_text(path)), str(path))
+            if path.exists()
+            else FilterRecord()
+        )
+    except json.JSONDecodeError as error:
+        raise DataError(f"{path}: not valid JSON: {error}") from None
+
+
+def _run_reader(path: Path, runs: int) -> Callable[[int], Columns | None]:
+    files = [path] if path.is_file() else sorted(path.glob("*.parquet"))
+    if not files:
+        raise DataError(f"{path} holds no Parquet files")
+    if path.is_dir() and {file.name for file in files} <= {file_name(run) for run in range(runs)}:
+        return lambda run: _read_own_file(path / file_name(run), run, runs)  # one at a time, to bound memory
+
+    tables = [_read(file, runs) for file in files]
+    if any(set(table) != set(tables[0]) for table in tables):
+        raise DataError(f"{path}: its files do not all have the same columns")
+    whole = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    order = np.argsort(whole[RUN], kind="stable")
+    bounds = np.searchsorted(whole[RUN], np.arange(runs + 1), sorter=order)
+    return lambda run: select_rows(whole, order[bounds[run] : bounds[run + 1]])
+
+
+def _read_own_file(path: Path, run: int, runs: int) -> Columns | None:
+    table = _read(path, runs) if path.exists() else None
+    if table and np.any(table[RUN] != run):
+        raise DataError(f"{path} holds rows of other runs than its name says")
+    return table
+
+
+def _read(path: Path, runs: int) -> Columns:
+    written = parquet.decode(read_bytes(path), path)
+    table = {name.strip().lower(): column for name, column in written.items()}
+    covariances = covariance_columns(ORBIT)
+    needed = [RUN, TIME, *ORBIT, *(covariances if any(name.startswith("cov_") for name in table) else ())]
+    if len(table) < len(written):
+        raise DataError(f"{path}: two columns differ only in case or spaces")
+    if missing := [name for name in needed if name not in table]:
+        raise DataError(f"{path}: no column {', '.join(missing)}")
+    for name in (*needed, *(name for name in INNOVATION_COLUMNS if name in table)):
+        if name in (RUN, TIME) and table[name].dtype.kind not in "iu":
+            raise DataError(f"{path}: {name} must be integers with no gaps; a float cannot hold nanoseconds")
+        if table[name].dtype.kind not in "iuf":
+            raise DataError(f"{path}: {name} is not numeric")
+    table[RUN], table[TIME] = table[RUN].astype(np.int64), table[TIME].astype(np.int64)
+    if (outside := table[RUN][(table[RUN] < 0) | (table[RUN] >= runs)]).size:
+        raise DataError(f"{path}: it has run {outside[0]}, and the dataset's runs are 0 to {runs - 1}")
+    return table

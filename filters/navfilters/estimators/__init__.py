@@ -1,0 +1,1 @@
+"""Estimators, written once against `navfilters.motion.base` and `navfilters.measurements.rows`."""

@@ -1,0 +1,95 @@
+"""The unscented Kalman filter's linearisation: the scaled unscented transform, in square-root form.
+
+For each pair of sigma points y+ and y- about y0, at a spread g, let d = (y+ - y-) / 2 and
+e = (y+ + y-) / 2 - y0. The transform's mean is y0 + m, with m = sum(e) / g^2, and its covariance has the
+exact square root [d / g, (e - c m) / g] for the c of `sigma_scaling`. So no negative weight, and no
+Cholesky downdate, is needed; and only differences from y0 appear, so angles cannot be averaged wrongly.
+
+Each function returns how many columns of the factor it has used.
+"""
+
+import math
+from typing import NamedTuple
+
+from navcore.arrays import Floats
+from navcore.errors import ConfigError
+from navcore.jit import call, kernel
+from navcore.matrices import copy_row
+from navfilters.estimators.workspace import Workspace
+from navfilters.measurements.base import ADDED_VARIANCE
+from navfilters.measurements.rows import Rows, difference, predict_row
+from navfilters.motion.base import Motion
+
+
+class Scaling(NamedTuple):
+    spread: float
+    centering: float
+
+
+def sigma_scaling(states: int, alpha: float, beta: float, kappa: float) -> Scaling:
+    spread_squared = alpha**2 * (states + kappa)
+    if spread_squared <= 0 or (discriminant := 1 + (beta - alpha**2) * states / spread_squared) < 0:
+        raise ConfigError(
+            f"alpha, beta, kappa: with {states} states, {alpha}, {beta} and {kappa} can give a negative "
+            "variance; raise beta or kappa"
+        )
+    return Scaling(math.sqrt(spread_squared), (1 - math.sqrt(discriminant)) * spread_squared / states)
+
+
+@kernel
+def _place_points(work: Workspace, size: int, spread: float, points: Floats) -> None:
+    """The mean, then a pair for each column, over the first ``size`` states.
+
+    The factor is lower triangular, so later columns would not move those states.
+    """
+    copy_row(work.mean, points[0], size)
+    for column in range(size):
+        for i in range(size):
+            offset = spread * work.factor[i, column]
+            points[1 + 2 * column, i], points[2 + 2 * column, i] = (
+                work.mean[i] + offset,
+                work.mean[i] - offset,
+            )
+
+
+@kernel
+def _fill_row(deviations: Floats, scaling: Scaling, n: int, row: Floats) -> float:
+    """One variable's row of the factor, from its values less the central one. Returns the mean's shift."""
+    spread, centering = scaling
+    shift = 0.0
+    for j in range(n):
+        plus, minus = deviations[1 + 2 * j], deviations[2 + 2 * j]
+        row[j], row[n + j] = 0.5 * (plus - minus) / spread, 0.5 * (plus + minus) / spread
+        shift += row[n + j] / spread
+    for j in range(n):
+        row[n + j] -= centering * shift / spread
+    return shift
+
+
+@kernel
+def move(motion: Motion, start_s: float, stop_s: float, scaling: Scaling, work: Workspace) -> int:
+    n, size, points = work.mean.size, motion.size, work.motion_points
+    _place_points(work, size, scaling.spread, points)
+    call(motion.address, (motion.data, start_s, stop_s, points, work.transition, work.noise))
+    work.values[:] = 0.0
+    for i in range(size):
+        for point in range(1, len(points)):
+            work.values[point] = points[point, i] - points[0, i]
+        work.mean[i] = points[0, i] + _fill_row(work.values, scaling, n, work.factor[i])
+    return 2 * n
+
+
+@kernel
+def observe(rows: Rows, first: int, count: int, scaling: Scaling, work: Workspace) -> int:
+    n, no_jacobian = work.mean.size, work.jacobian[:0]
+    _place_points(work, n, scaling.spread, work.points)
+    for k in range(count):
+        row = first + k
+        central = predict_row(rows, row, work.mean, work.jacobian, work.result)
+        work.variances[k] = rows.variance[row] + work.result[ADDED_VARIANCE]
+        for point in range(1, len(work.points)):
+            value = predict_row(rows, row, work.points[point], no_jacobian, work.result)
+            work.values[point] = difference(rows, row, value, central)
+        shift = _fill_row(work.values, scaling, n, work.factor[n + k])
+        work.innovations[k] = difference(rows, row, rows.observed[row], central + shift)
+    return 2 * n

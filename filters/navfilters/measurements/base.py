@@ -1,0 +1,61 @@
+"""The interface between measurement models and estimators."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from navcore.arrays import Floats
+from navcore.columns import Columns
+from navcore.dataset import VehicleData, sensor_table
+from navcore.ephemeris import Ephemeris
+from navcore.filter_settings import FilterSettings
+from navfilters.state import StateLayout
+
+VALUE, ADDED_VARIANCE = 0, 1
+
+
+@dataclass(frozen=True)
+class Channel:
+    """The model of one measured quantity, without the biases that the error library adds.
+
+    ``kernel(state, context, constants, jacobian, result)`` sets ``result[VALUE]``. Unless ``jacobian`` is
+    empty it also sets the partials that are not zero, and may set ``result[ADDED_VARIANCE]`` for noise that
+    depends on the state.
+    """
+
+    kernel: Callable[[Floats, Floats, Floats, Floats, Floats], None]
+    constants: Floats = field(default_factory=lambda: np.zeros(0))
+    wraps: bool = False
+    """An angle, whose differences are taken the short way round."""
+
+
+@dataclass(frozen=True)
+class MeasurementModel:
+    channels: dict[str, Channel]
+    """By quantity."""
+    context: Callable[[Columns, Floats, int], Floats]
+    """From a run's table, its times in seconds and its number: for each row, all that does not depend on
+    the state, such as where the target is."""
+
+
+@dataclass(frozen=True)
+class SensorSetup:
+    """What a model is built from. It may add states of its own to ``layout``."""
+
+    name: str
+    data: VehicleData
+    ephemeris: Ephemeris
+    layout: StateLayout
+    filter_settings: FilterSettings
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.data.manifest.sensors[self.name].settings
+
+    def table(self, kind: str, run: int | None = None) -> Columns:
+        return self.data.read(sensor_table(kind, self.name), run)
+
+
+ModelBuilder = Callable[[SensorSetup], MeasurementModel]

@@ -1,0 +1,114 @@
+"""All of a run's measurements as one sequence of scalars in time, with the error library's biases."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from navcore.arrays import Floats, Ints
+from navcore.jit import address_of, call, kernel
+from navcore.manifest import Quantity
+from navfilters.measurements.base import ADDED_VARIANCE, VALUE, Channel
+from navfilters.state import Auxiliary, StateLayout
+
+_ADDRESS, _CONSTANTS, _CONSTANTS_END, _CONTEXT_WIDTH, _WRAPS, _BIAS, _MARKOV, _SCALE = range(8)
+NO_BIASES = (-1, -1, -1)
+
+
+class Rows(NamedTuple):
+    t_s: Floats
+    observed: Floats
+    variance: Floats
+    channel: Ints
+    context_start: Ints
+    channels: Ints  # one row for each channel, with the columns above
+    numbers: Floats  # every channel's constants and contexts
+
+
+@dataclass(frozen=True)
+class Series:
+    """One channel's measurements in one run."""
+
+    channel: Channel
+    t_s: Floats
+    observed: Floats
+    variance: Floats
+    context: Floats
+    bias_states: tuple[int, int, int] = NO_BIASES
+
+
+def add_bias_states(layout: StateLayout, prefix: str, quantity: Quantity) -> tuple[int, int, int]:
+    """States for a quantity's bias and walk (which are one), Markov error and scale; -1 for none."""
+    errors, unit, bias, markov, scale = quantity.errors, quantity.unit, -1, -1, -1
+    if errors.bias or errors.walk:
+        bias = layout.add(Auxiliary(f"{prefix}_bias", unit, errors.bias, errors.walk**2))
+    if errors.markov and errors.markov_tau_s:
+        markov = layout.add(
+            Auxiliary.stationary(f"{prefix}_markov", unit, errors.markov, errors.markov_tau_s)
+        )
+    if errors.scale:
+        scale = layout.add(Auxiliary(f"{prefix}_scale", "", errors.scale))
+    return bias, markov, scale
+
+
+def merge(all_series: Sequence[Series]) -> Rows:
+    vector, no_indices = np.zeros(0), np.zeros(0, np.int64)
+    channels, numbers, starts, used = [], [vector], [no_indices], 0
+    for series in all_series:
+        channel, width = series.channel, series.context.shape[1]
+        address = address_of(channel.kernel, *[vector] * 5)
+        end = used + channel.constants.size
+        channels.append([address, used, end, width, channel.wraps, *series.bias_states])
+        numbers += [channel.constants, series.context.ravel()]
+        starts.append(end + width * np.arange(len(series.t_s)))
+        used = end + series.context.size
+    t_s, observed, variance = (
+        np.concatenate([vector, *(getattr(series, name) for series in all_series)])
+        for name in ("t_s", "observed", "variance")
+    )
+    which = np.repeat(np.arange(len(all_series)), [len(series.t_s) for series in all_series] or 0)
+    order = np.argsort(t_s, kind="stable")
+    return Rows(
+        t_s[order],
+        observed[order],
+        variance[order],
+        which[order],
+        np.concatenate(starts)[order],
+        np.array(channels, np.int64).reshape(-1, 8),
+        np.concatenate(numbers),
+    )
+
+
+@kernel
+def predict_row(rows: Rows, row: int, state: Floats, jacobian: Floats, result: Floats) -> float:
+    """The expected value of a row. Unless ``jacobian`` is empty, it and the added variance are filled."""
+    channel, start = rows.channels[rows.channel[row]], rows.context_start[row]
+    context = rows.numbers[start : start + channel[_CONTEXT_WIDTH]]
+    constants = rows.numbers[channel[_CONSTANTS] : channel[_CONSTANTS_END]]
+    jacobian[:] = 0.0
+    result[ADDED_VARIANCE] = 0.0
+    call(channel[_ADDRESS], (state, context, constants, jacobian, result))
+
+    value = result[VALUE]
+    if channel[_SCALE] >= 0:
+        gain = 1.0 + state[channel[_SCALE]]
+        for i in range(jacobian.size):
+            jacobian[i] = value if i == channel[_SCALE] else gain * jacobian[i]
+        value *= gain
+    for bias in (channel[_BIAS], channel[_MARKOV]):
+        if bias >= 0:
+            value += state[bias]
+            if jacobian.size:
+                jacobian[bias] = 1.0
+    return value
+
+
+@kernel
+def difference(rows: Rows, row: int, a: float, b: float) -> float:
+    """a - b in a row's quantity; for an angle, the short way round."""
+    change = a - b
+    if rows.channels[rows.channel[row], _WRAPS] and abs(change) > math.pi:
+        change = (change + math.pi) % math.tau - math.pi
+    return change

@@ -1,0 +1,1 @@
+"""Motion models: how the state moves between measurements."""

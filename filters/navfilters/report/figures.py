@@ -1,0 +1,148 @@
+"""The report's plots."""
+
+import base64
+import io
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+from matplotlib.ticker import NullLocator
+
+from navcore import onboard
+from navcore.arrays import Bools, Floats, Ints
+from navcore.columns import POSITION, TIME, Columns, stack
+from navcore.constants import DAY_S, EARTH_RADIUS_M, MOON_RADIUS_M
+from navcore.dataset import TRUE_STATES, Dataset, seconds_since
+from navfilters.scoring.tally import CONFIDENCE, RTN_UNITS, FilterScores
+
+BLUE, ORANGE, GREY = "#1f6fb2", "#d9730d", "#9aa3ad"
+STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 9.5,
+    "grid.color": "#e6e8eb",
+    "legend.frameon": False,
+}
+
+
+@dataclass(frozen=True)
+class Span:
+    """A stretch of scoring epochs, and the time axis on which it is drawn."""
+
+    rows: Bools
+    origin_tai_ns: int
+    unit_s: float
+    label: str
+
+    def x(self, t_tai_ns: Ints) -> Floats:
+        return seconds_since(self.origin_tai_ns, t_tai_ns) / self.unit_s
+
+
+def span_of(epochs: Columns, rows: Bools, origin_tai_ns: int, origin: str) -> Span:
+    length_s = seconds_since(origin_tai_ns, epochs[TIME][rows]).max()
+    unit, unit_s = next(
+        (unit, unit_s)
+        for unit, unit_s in (("Days", DAY_S), ("Hours", 3600), ("Minutes", 60), ("Seconds", 1))
+        if length_s >= 5 * unit_s or unit_s == 1
+    )
+    return Span(rows, origin_tai_ns, unit_s, f"{unit} from {origin}")
+
+
+def as_data_uri(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def trajectory_figure(dataset: Dataset) -> Figure:
+    table, ephemeris = dataset.read(TRUE_STATES, 0), onboard.read_ephemeris(dataset.vehicle_data())
+    t_s, path_km = seconds_since(dataset.manifest.epoch_tai_ns, table[TIME]), stack(POSITION, table) / 1e3
+    figure = Figure(figsize=(10, 4.2), layout="constrained")
+    for axes, up in zip(figure.subplots(1, 2), (1, 2), strict=True):
+        axes.plot(path_km[:, 0], path_km[:, up], color=BLUE, linewidth=0.9, label="Run 0")
+        axes.plot(path_km[-1, 0], path_km[-1, up], "o", color=BLUE, markersize=4, label="Its end")
+        for body, radius_m, colour in (("earth", EARTH_RADIUS_M, "#4c9a6a"), ("moon", MOON_RADIUS_M, GREY)):
+            body_km = ephemeris.position_m(body, t_s) / 1e3
+            if np.linalg.norm(body_km[-1]) < 2 * np.linalg.norm(path_km, axis=1).max():
+                axes.plot(body_km[:, 0], body_km[:, up], ":", color=colour)
+                axes.add_patch(
+                    Circle(
+                        (body_km[-1, 0], body_km[-1, up]),
+                        radius_m / 1e3,
+                        color=colour,
+                        label=body.capitalize(),
+                    )
+                )
+        axes.set(xlabel="ICRF x (km)", ylabel=f"ICRF {'xyz'[up]} (km)")
+        axes.locator_params(axis="x", nbins=5)
+        axes.set_aspect("equal", adjustable="datalim")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return figure
+
+
+def filter_figure(scores: FilterScores, span: Span) -> Figure:
+    """Errors on six axes, then the two consistency tests."""
+    figure = Figure(figsize=(10, 7.4))
+    grid = figure.add_gridspec(3, 6, left=0.07, right=0.99, top=0.92, bottom=0.07, hspace=0.42, wspace=0.75)
+    for component in range(6):
+        row, column = divmod(component, 3)
+        axes = figure.add_subplot(grid[row, 2 * column : 2 * column + 2])
+        _draw_errors(axes, scores, component, span)
+    figure.legend(*axes.get_legend_handles_labels(), loc="upper center", ncols=3)
+    _draw_consistency(figure.add_subplot(grid[2, :3]), scores.epochs, "anees", "NEES over 6", span)
+    _draw_consistency(
+        figure.add_subplot(grid[2, 3:]), scores.epochs, "anis", "NIS for each measurement", span
+    )
+    return figure
+
+
+def _draw_errors(axes: Axes, scores: FilterScores, component: int, span: Span) -> None:
+    (name, unit), epochs = RTN_UNITS[component], scores.epochs
+    x, rmse = span.x(epochs[TIME][span.rows]), epochs[f"{name}_rmse_{unit}"][span.rows]
+    for number, (t_tai_ns, errors) in enumerate(scores.examples):
+        shown = np.isin(t_tai_ns, epochs[TIME][span.rows])
+        label = None if number else "Size of the error in the first runs"
+        axes.plot(
+            span.x(t_tai_ns[shown]), abs(errors[shown, component]), color=GREY, linewidth=0.5, label=label
+        )
+    lines = [3 * rmse]
+    axes.plot(x, lines[0], color=BLUE, linewidth=1.2, label="Monte Carlo 3 sigma (3 RMSE)")
+    if f"{name}_sigma_{unit}" in epochs:
+        lines.append(3 * epochs[f"{name}_sigma_{unit}"][span.rows])
+        axes.plot(x, lines[1], "--", color=ORANGE, linewidth=1.2, label="The filter's 3 sigma")
+    _log_scale(axes, np.concatenate(lines), below=20)
+    axes.set_title(
+        f"{name.replace('_track', '-track').replace('_', ' ').capitalize()} ({unit.replace('_', '/')})"
+    )
+
+
+def _draw_consistency(axes: Axes, epochs: Columns, name: str, title: str, span: Span) -> None:
+    axes.set(title=f"{title}, with its {CONFIDENCE:.0%} band", xlabel=span.label)
+    rows = span.rows & np.isfinite(epochs.get(name, np.nan))
+    if not rows.any():
+        axes.text(0.5, 0.5, "Not in these estimates", ha="center", transform=axes.transAxes)
+        return
+    x, (value, low, high) = (
+        span.x(epochs[TIME][rows]),
+        (epochs[name + end][rows] for end in ("", "_low", "_high")),
+    )
+    axes.fill_between(x, low, high, color=ORANGE, alpha=0.2, linewidth=0)
+    axes.plot(x, value, color=BLUE, linewidth=0.9)
+    if value.max() > 8:
+        _log_scale(axes, np.concatenate([value, low]), below=2)
+    else:
+        axes.set_ylim(0, max(2.0, 1.1 * value.max()))
+
+
+def _log_scale(axes: Axes, values: Floats, below: float) -> None:
+    positive = values[np.isfinite(values) & (values > 0)]
+    if positive.size:
+        axes.set_ylim(positive.min() / below, positive.max() * 2)
+        axes.set_yscale("log")
+        axes.yaxis.set_minor_locator(NullLocator())

@@ -1,0 +1,108 @@
+"""Scoring submissions against a dataset, and the files and table that hold the result."""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from navcore import parquet
+from navcore.columns import TIME
+from navcore.dataset import SCORING_EPOCHS, Dataset
+from navcore.progress import Progress, track
+from navfilters.estimates import Submission
+from navfilters.scoring.run_errors import compare, read_truth
+from navfilters.scoring.tally import FilterScores, Tally
+
+SCORES, EPOCH_SCORES, REPORT = "scores.json", "epochs.parquet", "report.html"
+
+_HEADLINES: dict[str, tuple[str, Callable[[float], str]]] = {
+    "Position RMSE (m)": ("position_rmse_m", lambda value: figure(value)),
+    "Velocity RMSE (m/s)": ("velocity_rmse_m_s", lambda value: figure(value)),
+    "ANEES": ("anees", lambda value: figure(value, 3)),
+    "ANIS": ("anis", lambda value: figure(value, 3)),
+    "Within 3 sigma": ("containment_3sigma", "{:.1%}".format),
+    "Coverage": ("coverage", "{:.1%}".format),
+    "Lost": ("lost_fraction", "{:.1%}".format),
+    "Step (us)": ("time_per_step_s", lambda value: figure(value * 1e6, 2)),
+}
+
+
+@dataclass(frozen=True)
+class Scores:
+    dataset: Dataset
+    details: dict[str, FilterScores]
+
+    @property
+    def filters(self) -> dict[str, dict[str, Any]]:
+        """Each filter's scores, as in scores.json."""
+        return {name: scores.summary for name, scores in self.details.items()}
+
+    def table(self) -> list[list[str]]:
+        """The headline scores as text: a header, then a row for each filter."""
+        rows = [
+            [
+                name,
+                *("-" if summary[key] is None else text(summary[key]) for key, text in _HEADLINES.values()),
+            ]
+            for name, summary in self.filters.items()
+        ]
+        return [["Filter", *_HEADLINES], *rows]
+
+    def warnings(self) -> list[str]:
+        """A sentence for each failed run and for each gap in a submission."""
+        sentences = []
+        for name, summary in self.filters.items():
+            for failure in summary["failures"]:
+                after_s = (failure["t_tai_ns"] - self.dataset.manifest.epoch_tai_ns) / 1e9
+                sentences.append(
+                    f"{name}: run {failure['run']} failed {after_s:.3f} s after the epoch: "
+                    f"{failure['reason']}."
+                )
+            if summary["unusable_rows"]:
+                sentences.append(
+                    f"{name}: {summary['unusable_rows']} rows count as not submitted, for a number that "
+                    "is not finite or a covariance that is not positive definite."
+                )
+            if summary["coverage"] < 1:
+                sentences.append(
+                    f"{name}: its errors cover only {summary['coverage']:.2%} of the scoring epochs."
+                )
+        return sentences
+
+    def write(self, folder: Path) -> None:
+        about = self.dataset.manifest.model_dump(include={"name", "dataset_id", "runs"})
+        document = json.dumps({"dataset": about, "filters": self.filters}, indent=1, allow_nan=False)
+        (folder / SCORES).write_text(document + "\n", encoding="utf-8")
+        tables = [
+            {"filter": np.full(len(scores.epochs[TIME]), name), **scores.epochs}
+            for name, scores in self.details.items()
+        ]
+        merged = {
+            column: np.concatenate([table.get(column, np.full(len(table[TIME]), np.nan)) for table in tables])
+            for column in dict.fromkeys(column for table in tables for column in table)
+        }
+        (folder / EPOCH_SCORES).write_bytes(parquet.encode(merged))
+
+
+def figure(value: float, digits: int = 4) -> str:
+    """At least ``digits`` significant digits, with an exponent only for extremes."""
+    if not 1e-4 <= abs(value) < 1e9:
+        return f"{value:.{digits}g}"
+    return f"{value:,.{max(0, digits - 1 - int(np.floor(np.log10(abs(value)))))}f}"
+
+
+def compute_scores(dataset: Dataset, submissions: Sequence[Submission], progress: Progress) -> Scores:
+    runs, epochs_ns = range(dataset.manifest.runs), np.zeros(0, np.int64)
+    for run in runs:  # they differ only where events end runs
+        epochs_ns = np.union1d(epochs_ns, dataset.read(SCORING_EPOCHS, run)[TIME])
+    tallies = [Tally(submission, epochs_ns) for submission in submissions]
+    for run in track(runs, "Scoring", progress):
+        truth = read_truth(dataset, run)
+        for submission, tally in zip(submissions, tallies, strict=True):
+            tally.add(truth, compare(submission, truth))
+    return Scores(
+        dataset, {one.name: tally.scores() for one, tally in zip(submissions, tallies, strict=True)}
+    )

@@ -1,0 +1,170 @@
+"""Sums over runs at each epoch, so that memory does not grow with the campaign, and the scores from them."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtri
+
+from navcore.arrays import Floats, Ints
+from navcore.columns import TIME, Columns, split
+from navcore.errors import DataError
+from navfilters.estimates import Submission
+from navfilters.scoring.run_errors import RunErrors, RunTruth
+
+LOST_NEES = 14.2  # of position: the 99.73 % point of chi-square with three degrees of freedom
+CONFIDENCE = 0.95
+RTN = ("radial", "along_track", "cross_track")
+RTN_UNITS = [(f"{axis}_position", "m") for axis in RTN] + [(f"{axis}_velocity", "m_s") for axis in RTN]
+_EXAMPLE_RUNS = 3
+
+
+@dataclass(frozen=True)
+class FilterScores:
+    summary: dict[str, Any]
+    """This filter's entry in scores.json. A score that the estimates cannot give is None."""
+    epochs: Columns
+    """Statistics across runs at each scoring epoch."""
+    examples: list[tuple[Ints, Floats]]
+    """Times and radial, along-track and cross-track errors of the first few runs."""
+
+
+def chi_square_band(degrees: Floats) -> tuple[Floats, Floats]:
+    """The two-sided interval for a chi-square variable over its degrees of freedom."""
+    degrees, tail = np.where(degrees > 0, degrees, np.nan), (1 - CONFIDENCE) / 2
+    return chdtri(degrees, 1 - tail) / degrees, chdtri(degrees, tail) / degrees
+
+
+class Tally:
+    def __init__(self, submission: Submission, epochs_ns: Ints) -> None:
+        self._submission, self._epochs_ns = submission, epochs_ns
+        self._sums: dict[str, Floats] = {}
+        self._arc = np.zeros(len(epochs_ns), np.int64)
+        self._arc_ends: dict[int, list[list[float]]] = defaultdict(list)
+        self._examples: list[tuple[Ints, Floats]] = []
+        self._lost_runs: list[int] = []
+        self._runs = self._due = self._unusable = 0
+
+    def add(self, truth: RunTruth, run: RunErrors) -> None:
+        all_slots = np.searchsorted(self._epochs_ns, truth.states[TIME])
+        self._arc[all_slots] = truth.arc
+        for name, values in _terms(run).items():
+            self._sums.setdefault(name, np.zeros((len(self._epochs_ns), *values.shape[1:])))
+            self._sums[name][all_slots[run.scored]] += values
+
+        self._runs += 1
+        self._due += len(all_slots)
+        self._unusable += run.unusable
+        if not run.scored[-1] or (run.position_nees is not None and run.position_nees[-1] > LOST_NEES):
+            self._lost_runs.append(truth.run)
+        ends_arc = np.append(np.diff(truth.arc) > 0, True)
+        for row in np.flatnonzero(ends_arc[run.scored]):
+            squares = (run.errors[row] ** 2).reshape(2, 3).sum(axis=1)
+            self._arc_ends[truth.arc[run.scored][row]].append(
+                [*squares, np.nan if run.nees is None else run.nees[row]]
+            )
+        if len(self._examples) < _EXAMPLE_RUNS:
+            self._examples.append((truth.states[TIME][run.scored], run.rtn_errors))
+
+    def scores(self) -> FilterScores:
+        if not (self._sums["count"].any() or self._submission.record.failures or self._unusable):
+            raise DataError(f"{self._submission.path}: no row is at a scoring epoch; is it for this dataset?")
+        epochs = self._epoch_table()
+        return FilterScores(self._summary(epochs), epochs, self._examples)
+
+    def _mean(self, name: str, over: str = "count") -> Floats:
+        """Across runs at each epoch; NaN where there is nothing to average."""
+        count = np.where(self._sums[over] > 0, self._sums[over], np.nan)
+        return (self._sums[name].T / count).T
+
+    def _overall(self, name: str, over: str = "count", root: bool = False) -> Any:
+        if name not in self._sums or not self._sums[over].any():
+            return None
+        mean = self._sums[name].sum(axis=0) / self._sums[over].sum()
+        return (np.sqrt(mean) if root else mean).tolist()
+
+    def _epoch_table(self) -> Columns:
+        count = self._sums["count"]
+        table: Columns = {TIME: self._epochs_ns, "arc": self._arc, "runs": count.astype(np.int64)}
+        table |= split(
+            [f"{name}_rmse_{unit}" for name, unit in RTN_UNITS], np.sqrt(self._mean("rtn_squares"))
+        )
+        if "nees" in self._sums:
+            table |= split(
+                [f"{name}_sigma_{unit}" for name, unit in RTN_UNITS], np.sqrt(self._mean("rtn_variances"))
+            )
+            table["anees"] = self._mean("nees")
+            table["anees_low"], table["anees_high"] = chi_square_band(6 * count)
+        if "nis_sum" in self._sums:
+            table["anis"] = self._mean("nis_sum", "nis_count")
+            table["anis_low"], table["anis_high"] = chi_square_band(self._sums["nis_count"])
+        return table
+
+    def _summary(self, epochs: Columns) -> dict[str, Any]:
+        record, rtn, icrf = (
+            self._submission.record,
+            *(self._overall(n, root=True) for n in ("rtn_squares", "squares")),
+        )
+        return {
+            "position_rmse_m": self._overall("position_square", root=True),
+            "velocity_rmse_m_s": self._overall("velocity_square", root=True),
+            "anees": self._overall("nees"),
+            "coverage": float(self._sums["count"].sum() / self._due),
+            "lost_fraction": len(self._lost_runs) / self._runs if "nees" in self._sums or not rtn else None,
+            "position_mean_error_m": self._overall("position_error"),
+            "position_rmse_rtn_m": rtn and rtn[:3],
+            "velocity_rmse_rtn_m_s": rtn and rtn[3:],
+            "position_rmse_xyz_m": icrf and icrf[:3],
+            "velocity_rmse_xyz_m_s": icrf and icrf[3:],
+            "mass_rmse_kg": self._overall("mass_square", root=True),
+            "anees_in_band": _share_in_band(epochs, "anees"),
+            "anis": self._overall("nis_sum", "nis_count"),
+            "anis_in_band": _share_in_band(epochs, "anis"),
+            "rejected_fraction": self._overall("rejected", "offered"),
+            "containment_3sigma": self._overall("contained"),
+            "time_per_step_s": record.seconds / record.steps if record.steps else None,
+            "arc_ends": [_arc_end(int(arc), np.array(rows)) for arc, rows in sorted(self._arc_ends.items())],
+            "lost_runs": self._lost_runs,
+            "failures": [failure.model_dump() for failure in record.failures],
+            "unusable_rows": self._unusable,
+        }
+
+
+def _terms(run: RunErrors) -> dict[str, Floats]:
+    squares = run.errors**2
+    terms = {
+        "count": np.ones(len(squares)),
+        "squares": squares,
+        "rtn_squares": run.rtn_errors**2,
+        "position_square": squares[:, :3].sum(axis=1),
+        "velocity_square": squares[:, 3:].sum(axis=1),
+        "position_error": np.sqrt(squares[:, :3].sum(axis=1)),
+    }
+    if run.nees is not None and run.variances is not None and run.rtn_variances is not None:
+        contained = np.mean(squares <= 9 * run.variances, axis=1)
+        terms |= {"nees": run.nees / 6, "rtn_variances": run.rtn_variances, "contained": contained}
+    if run.mass_errors_kg is not None:
+        terms["mass_square"] = run.mass_errors_kg**2
+    if run.innovations is not None:
+        nis_sum, used, rejected = run.innovations.T
+        terms |= {"nis_sum": nis_sum, "nis_count": used, "rejected": rejected, "offered": used + rejected}
+    return terms
+
+
+def _share_in_band(epochs: Columns, name: str) -> float | None:
+    known = np.isfinite(epochs.get(name, np.zeros(0)))
+    if not known.any():
+        return None
+    value, low, high = (epochs[name + ending][known] for ending in ("", "_low", "_high"))
+    return float(np.mean((low <= value) & (value <= high)))
+
+
+def _arc_end(arc: int, rows: Floats) -> dict[str, Any]:
+    position, velocity, nees = rows.mean(axis=0).tolist()
+    return {
+        "arc": arc,
+        "position_rmse_m": position**0.5,
+        "velocity_rmse_m_s": velocity**0.5,
+        "anees": None if np.isnan(nees) else nees / 6,
+    }

@@ -1,0 +1,129 @@
+"""The public functions behind the commands."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from navcore.config import Overrides
+from navcore.dataset import Dataset, open_dataset, write_file, write_tables
+from navcore.errors import ConfigError, DataError
+from navcore.output import atomic_folder
+from navcore.progress import Progress, silent, track
+from navfilters.assembly import Filter
+from navfilters.estimates import ESTIMATES, RECORD, Failure, FilterRecord, open_submissions
+from navfilters.scoring.run_errors import read_truth
+from navfilters.scoring.scores import EPOCH_SCORES, REPORT, SCORES, Scores, compute_scores
+from navfilters.selection import select_filters
+
+DatasetSource = Dataset | str | Path
+
+
+def run(
+    dataset: DatasetSource,
+    out: str | Path,
+    filters: Sequence[str] = (),
+    *,
+    overrides: Overrides = (),
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> dict[str, FilterRecord]:
+    """Run filters and write ``out/FILTER/estimates/``. The dataset's truth is never opened.
+
+    Parameters
+    ----------
+    filters
+        Estimators or the dataset's presets. Default: all of them.
+    overrides
+        Settings to change: ``alpha`` for every filter, ``ukf.alpha`` for one.
+    overwrite
+        Replace earlier output in ``out``. Other files are never deleted.
+    """
+    dataset = open_dataset(dataset)
+    with atomic_folder(Path(out), overwrite, _is_estimate_file) as folder:
+        return _run_filters(dataset, filters, overrides, folder, progress)
+
+
+def score(
+    dataset: DatasetSource,
+    estimates: Sequence[str | Path] | str | Path,
+    out: str | Path,
+    *,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> Scores:
+    """Score anyone's estimates, and write scores.json, epochs.parquet and report.html in ``out``."""
+    dataset = open_dataset(dataset)
+    paths = [estimates] if isinstance(estimates, str | Path) else estimates
+    with atomic_folder(Path(out), overwrite, _is_score_file) as folder:
+        return _score(dataset, paths, folder, progress)
+
+
+def evaluate(
+    dataset: DatasetSource,
+    out: str | Path,
+    filters: Sequence[str] = (),
+    *,
+    overrides: Overrides = (),
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> Scores:
+    """`run`, then `score`, into one folder."""
+    dataset = open_dataset(dataset)
+    read_truth(dataset, 0)  # better to find it missing before the filters run than after
+    with atomic_folder(
+        Path(out), overwrite, lambda file: _is_estimate_file(file) or _is_score_file(file)
+    ) as folder:
+        names = _run_filters(dataset, filters, overrides, folder, progress)
+        return _score(dataset, [folder / name for name in names], folder, progress)
+
+
+def verify(dataset: DatasetSource, *, progress: Progress = silent) -> int:
+    """Check every file against the manifest and return their number. Raises `DataError` otherwise."""
+    dataset = open_dataset(dataset)
+    if problems := dataset.problems(progress):
+        more = [f"and {len(problems) - 20} more"] if len(problems) > 20 else []
+        raise DataError("\n  ".join([f"{dataset.path} does not match its manifest:", *problems[:20], *more]))
+    return len(dataset.files)
+
+
+def _run_filters(
+    dataset: Dataset, names: Sequence[str], overrides: Overrides, folder: Path, progress: Progress
+) -> dict[str, FilterRecord]:
+    data, filters, records = dataset.vehicle_data(), {}, {}
+    for name, settings in select_filters(data.manifest, names, overrides).items():
+        try:
+            filters[name] = Filter(data, settings)
+        except ConfigError as error:
+            raise ConfigError(f"filter {name}: {error}") from None
+    for name, assembled in filters.items():
+        record = FilterRecord(dataset_id=data.manifest.dataset_id, settings=assembled.settings.model_dump())
+        for number in track(range(data.manifest.runs), f"Running {name}", progress):
+            result = assembled.run(number)
+            write_tables(folder / name, {ESTIMATES: result.estimates}, number)
+            record.steps += result.steps
+            record.seconds += result.seconds
+            if result.failed_at_tai_ns is not None:
+                reason = "the estimate or its covariance is no longer finite"
+                record.failures.append(Failure(run=number, t_tai_ns=result.failed_at_tai_ns, reason=reason))
+        write_file(folder / name, RECORD, record.model_dump_json(indent=1).encode())
+        records[name] = record
+    return records
+
+
+def _score(dataset: Dataset, paths: Sequence[str | Path], folder: Path, progress: Progress) -> Scores:
+    from navfilters.report.page import write_report  # `run` should not wait for Matplotlib
+
+    if not paths:
+        raise ConfigError("no estimates were given to score")
+    scores = compute_scores(dataset, open_submissions(paths, dataset.manifest), progress)
+    scores.write(folder)
+    write_report(scores, folder / REPORT)
+    return scores
+
+
+def _is_estimate_file(file: Path) -> bool:
+    return bool(re.fullmatch(rf"[^/]+/({RECORD}|{ESTIMATES}/run-\d+\.parquet)", file.as_posix()))
+
+
+def _is_score_file(file: Path) -> bool:
+    return file.as_posix() in (SCORES, EPOCH_SCORES, REPORT)

@@ -1,0 +1,72 @@
+"""Column names shared by truth, priors and estimates, and the packing of states into them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from navcore.arrays import Floats
+
+Columns = dict[str, NDArray[Any]]
+"""A table in memory: equally long arrays by name."""
+
+RUN, TIME = "run", "t_tai_ns"
+POSITION = ("x_m", "y_m", "z_m")
+VELOCITY = ("vx_m_s", "vy_m_s", "vz_m_s")
+ORBIT = POSITION + VELOCITY
+MASS = "mass_kg"
+QUATERNION = ("qx", "qy", "qz", "qw")
+DIRECTION = ("x", "y", "z")
+
+# Powers of metres, kilograms and seconds.
+_DIMENSIONS = {**dict.fromkeys(POSITION, (1, 0, 0)), **dict.fromkeys(VELOCITY, (1, 0, -1)), MASS: (0, 1, 0)}
+
+
+def with_unit(name: str, unit: str) -> str:
+    return f"{name}_{unit}" if unit else name
+
+
+def covariance_column(first: str, second: str) -> str:
+    """For example ``cov_x_vy_m2_s`` for ``x_m`` and ``vy_m_s``."""
+    powers = (abs(a + b) for a, b in zip(_DIMENSIONS[first], _DIMENSIONS[second], strict=True))
+    units = [
+        unit + ("2" if power == 2 else "")
+        for unit, power in zip(("m", "kg", "s"), powers, strict=True)
+        if power
+    ]
+    return "_".join(["cov", first.split("_")[0], second.split("_")[0], *units])
+
+
+def covariance_columns(states: Sequence[str]) -> list[str]:
+    """The upper triangle, row by row."""
+    return [covariance_column(first, second) for i, first in enumerate(states) for second in states[i:]]
+
+
+def split(names: Sequence[str], values: NDArray[Any]) -> Columns:
+    """The columns of a two-dimensional array, by name."""
+    return dict(zip(names, np.ascontiguousarray(values.T), strict=True))
+
+
+def stack(names: Sequence[str], table: Mapping[str, NDArray[Any]]) -> Floats:
+    """The inverse of `split`."""
+    return np.column_stack([table[name] for name in names]).astype(float, copy=False)
+
+
+def select_rows(table: Columns, rows: NDArray[Any]) -> Columns:
+    return {name: column[rows] for name, column in table.items()}
+
+
+def gaussian_columns(states: Sequence[str], means: Floats, covariances: Floats) -> Columns:
+    """Means (N, n) and covariances (N, n, n) as a table."""
+    rows, columns = np.triu_indices(len(states))
+    return split(states, means) | split(covariance_columns(states), covariances[:, rows, columns])
+
+
+def read_gaussians(states: Sequence[str], table: Columns) -> tuple[Floats, Floats]:
+    """The inverse of `gaussian_columns`."""
+    triangles = stack(covariance_columns(states), table)
+    rows, columns = np.triu_indices(len(states))
+    covariances = np.empty((len(triangles), len(states), len(states)))
+    covariances[:, rows, columns] = covariances[:, columns, rows] = triangles
+    return stack(states, table), covariances

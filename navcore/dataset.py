@@ -1,0 +1,168 @@
+"""Datasets on disk: where tables live, and how they are written, read and verified."""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+
+from navcore import parquet
+from navcore.arrays import Floats, Ints
+from navcore.columns import RUN, Columns
+from navcore.config import validate
+from navcore.constants import NS_PER_S
+from navcore.errors import ConfigError, DataError
+from navcore.manifest import FORMAT_VERSION, Description, Manifest
+from navcore.progress import Progress, silent, track
+from navcore.text import read_bytes, read_text
+
+MANIFEST, CARD = "manifest.json", "README.md"
+TRUTH, ONBOARD, MEASUREMENTS = "truth", "onboard", "measurements"
+TRUE_STATES = "truth/state"
+TRUE_EVENTS = "truth/events"
+PRIORS = "onboard/prior"
+SCORING_EPOCHS = "onboard/scoring_epochs"
+
+
+def sensor_table(kind: str, sensor: str) -> str:
+    """An onboard table that belongs to one sensor, such as its stars."""
+    return f"{ONBOARD}/{kind}_{sensor}"
+
+
+def file_name(run: int | None) -> str:
+    """A table is a folder with one file for each run, or with one file that all runs share."""
+    return "all.parquet" if run is None else f"run-{run:06d}.parquet"
+
+
+def with_run_column(run: int, table: Columns) -> Columns:
+    return {RUN: np.full(len(next(iter(table.values()))), run, np.int64), **table}
+
+
+def seconds_since(epoch_tai_ns: int, t_tai_ns: Ints) -> Floats:
+    """Kernels work in seconds from the epoch. Both packages convert here, so equal times stay equal."""
+    return (t_tai_ns - epoch_tai_ns) / NS_PER_S
+
+
+def nanoseconds(t_s: Floats | float) -> Ints:
+    return np.rint(np.asarray(t_s) * NS_PER_S).astype(np.int64)
+
+
+def write_file(root: Path, relative: str, content: bytes) -> dict[str, str]:
+    """Write one file, and return its entry for the manifest."""
+    path = root / relative
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content)
+    return {relative: hashlib.sha256(content).hexdigest()}
+
+
+def write_tables(root: Path, tables: Mapping[str, Columns], run: int | None) -> dict[str, str]:
+    """Write one run's part of each table, or else shared tables. Returns entries for the manifest."""
+    files: dict[str, str] = {}
+    for name, table in tables.items():
+        content = parquet.encode(table if run is None else with_run_column(run, table))
+        files |= write_file(root, f"{name}/{file_name(run)}", content)
+    return files
+
+
+def dataset_id(files: Mapping[str, str]) -> str:
+    """Identifies what a filter is given, with or without the truth beside it."""
+    given = sorted(item for item in files.items() if item[0].startswith((ONBOARD, MEASUREMENTS)))
+    return hashlib.sha256(json.dumps(given).encode()).hexdigest()[:32]
+
+
+def is_dataset_file(folder: Path) -> Callable[[Path], bool]:
+    """A test for whether a file belongs to the dataset, if any, that is now in ``folder``."""
+    try:
+        own = {MANIFEST, *open_dataset(folder).manifest.files}
+    except DataError:
+        own = set()
+    return lambda relative: relative.as_posix() in own
+
+
+@dataclass(frozen=True)
+class _Tables:
+    path: Path
+    files: Mapping[str, str]
+
+    def has(self, table: str, run: int | None = None) -> bool:
+        return f"{table}/{file_name(run)}" in self.files
+
+    def shared_tables(self, prefix: str) -> list[str]:
+        """What follows ``prefix`` in the name of each shared table that starts with it."""
+        ending = f"/{file_name(None)}"
+        return [
+            f[len(prefix) : -len(ending)] for f in self.files if f.startswith(prefix) and f.endswith(ending)
+        ]
+
+    def read(self, table: str, run: int | None = None) -> Columns:
+        """One run's rows of a table, or all rows of a shared one. The checksum is always verified."""
+        relative = f"{table}/{file_name(run if self.has(table, run) else None)}"
+        if relative not in self.files:
+            raise DataError(f"{self.path}: no table {table}" + ("" if run is None else f" for run {run}"))
+        return parquet.decode(self._verified_bytes(relative), self.path / relative)
+
+    def _verified_bytes(self, relative: str) -> bytes:
+        content = read_bytes(self.path / relative)
+        if hashlib.sha256(content).hexdigest() != self.files[relative]:
+            raise DataError(f"{self.path / relative} has changed: its SHA-256 is not the manifest's")
+        return content
+
+
+@dataclass(frozen=True)
+class VehicleData(_Tables):
+    """What a filter is handed: measurements and onboard tables, but no truth, seed or scenario."""
+
+    manifest: Description
+
+
+@dataclass(frozen=True)
+class Dataset(_Tables):
+    manifest: Manifest
+
+    def vehicle_data(self) -> VehicleData:
+        given = {name: digest for name, digest in self.files.items() if not name.startswith(f"{TRUTH}/")}
+        return VehicleData(self.path, given, self.manifest.public_part())
+
+    def problems(self, progress: Progress = silent) -> list[str]:
+        """A sentence for each file that is missing or changed, or that would be read as part of a table."""
+        problems = []
+        for relative in track(list(self.files), "Verifying", progress):
+            try:
+                self._verified_bytes(relative)
+            except DataError as error:
+                problems.append(str(error))
+        for folder in (TRUTH, ONBOARD, MEASUREMENTS):
+            for path in sorted((self.path / folder).rglob("*.parquet")):
+                if path.relative_to(self.path).as_posix() not in self.files:
+                    problems.append(f"{path} is not in the manifest")
+        if dataset_id(self.files) != self.manifest.dataset_id:
+            problems.append(f"{self.path / MANIFEST}: its list of files does not give its dataset_id")
+        return problems
+
+
+def open_dataset(source: Dataset | str | Path) -> Dataset:
+    """Read a dataset's manifest; tables are read when asked for."""
+    if isinstance(source, Dataset):
+        return source
+    folder = Path(source)
+    path = folder / MANIFEST
+    if not path.is_file():
+        cause = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
+        raise DataError(f"{folder} is not a dataset: {cause}")
+    try:
+        document = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise DataError(f"{path}: not valid JSON: {error}") from None
+    version = document.get("format_version") if isinstance(document, dict) else None
+    if version != FORMAT_VERSION:
+        raise DataError(f"{path}: format_version is {version!r}, and this release reads {FORMAT_VERSION}")
+    try:
+        manifest = validate(Manifest, document, str(path))
+    except ConfigError as error:
+        raise DataError(str(error)) from None
+    for relative in manifest.files:
+        if relative.startswith("/") or ".." in PurePosixPath(relative).parts or set(relative) & set("\\:\0"):
+            raise DataError(f"{path}: the file {relative!r} lies outside the dataset")
+    return Dataset(folder, manifest.files, manifest)

@@ -1,0 +1,88 @@
+"""Filter settings. They live here because a scenario may recommend them and a dataset carries them."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from pydantic import StrictBool
+
+from navcore.config import Count, Name, NonNegative, Number, Positive, Section, validate
+
+ESTIMATORS = ("ekf", "ukf")
+ALL_FILTERS = "all"
+
+_Variances = tuple[NonNegative, NonNegative, NonNegative]
+
+
+class HeldNoise(Section):
+    """Process noise given as an acceleration that is drawn afresh at intervals."""
+
+    hold_s: Positive
+    """The interval. The noise density is the variance times this."""
+    sigma_m_s2: NonNegative = 0.0
+    """On each axis, everywhere."""
+    earth_m10_s4: _Variances = (0.0, 0.0, 0.0)
+    """Further variance on ICRF x, y and z: this over the eighth power of the distance from the Earth."""
+    moon_m10_s4: _Variances = (0.0, 0.0, 0.0)
+    """The same for the Moon."""
+
+
+class FilterSettings(Section):
+    estimator: Literal["ekf", "ukf"]
+    """Needed only in a preset whose name is not that of an estimator."""
+
+    gravity_degree: Count | None = None
+    """Degree and order of each gravity field. Default: 4, or less if the dataset carries less."""
+    point_masses: tuple[Name, ...] | None = None
+    """Bodies that pull, besides the centre. Default: all that do so in the truth."""
+    surface_forces: StrictBool = True
+    """Model radiation pressure and drag where the truth has them."""
+    integrator: Literal["rk4", "euler"] = "rk4"
+    """Fourth-order Runge-Kutta, or forward Euler."""
+    max_step_s: Positive = 900.0
+    """The longest step."""
+    max_step_rad: Positive = 0.02
+    """The longest step, as the angle that a circular orbit at the vehicle's distance would turn."""
+
+    stated_process_noise: StrictBool = True
+    """Add the random accelerations and white thrust errors that the dataset states."""
+    omitted_gravity_noise: NonNegative = 1.0
+    """Multiplies the noise density that stands in for harmonics above gravity_degree."""
+    acceleration_noise_m2_s3: NonNegative = 0.0
+    """Further white acceleration on each axis."""
+    held_noise: HeldNoise | None = None
+    """Further noise in the discrete-time form."""
+    mass_noise_kg2_s: NonNegative = 0.0
+    """White noise on the mass rate."""
+
+    sensors: tuple[Name, ...] | None = None
+    """The sensors to use. Default: all."""
+    bias_states: StrictBool = True
+    """Estimate each bias, drift and scale error that the dataset states. Otherwise ignore them."""
+    measurement_noise_scale: Positive = 1.0
+    """Multiplies each stated sigma."""
+    editing: StrictBool = True
+    """Reject measurements that fail a chi-square test."""
+    editing_chi2: Positive = 25.0
+    """Its threshold on one squared, normalised innovation; 25 is five sigma."""
+
+    alpha: Positive = 1.0
+    """UKF: the spread of the sigma points."""
+    beta: NonNegative = 2.0
+    """UKF: the extra weight of the central point in covariances."""
+    kappa: Number = 0.0
+    """UKF: the secondary scaling."""
+
+
+def preset_document(presets: Mapping[str, Mapping[str, Any]], name: str) -> dict[str, Any]:
+    """The settings recommended for one filter: those for all, then its own."""
+    implied = {"estimator": name} if name in ESTIMATORS else {}
+    return {**presets.get(ALL_FILTERS, {}), **implied, **presets.get(name, {})}
+
+
+def resolve_presets(presets: Mapping[str, Mapping[str, Any]]) -> dict[str, FilterSettings]:
+    """Settings for each estimator and each named preset. Raises `ConfigError`."""
+    validate(FilterSettings, {"estimator": ESTIMATORS[0], **presets.get(ALL_FILTERS, {})}, "filters.all")
+    names = [name for name in dict.fromkeys([*ESTIMATORS, *presets]) if name != ALL_FILTERS]
+    return {
+        name: validate(FilterSettings, preset_document(presets, name), f"filters.{name}") for name in names
+    }

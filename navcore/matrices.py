@@ -1,0 +1,118 @@
+"""Small dense matrices in kernels. Rows are padded with zeros to a multiple of eight, for the lanes."""
+
+import math
+
+import numpy as np
+
+from navcore.arrays import Floats
+from navcore.jit import kernel
+from navcore.lanes import WIDTH, broadcast, load_lanes, multiply_add, store_lanes, total
+
+
+@kernel
+def padded(columns: int) -> int:
+    return (columns + WIDTH - 1) // WIDTH * WIDTH
+
+
+def new_matrix(*shape: int) -> Floats:
+    return np.zeros((*shape[:-1], -(-shape[-1] // WIDTH) * WIDTH))
+
+
+@kernel
+def row_dot(a: Floats, b: Floats, start: int, stop: int) -> float:
+    """Over columns ``start`` to ``stop``, each rounded outwards to a multiple of eight."""
+    sums = broadcast(0.0)
+    for column in range(start - start % WIDTH, stop, WIDTH):
+        sums = multiply_add(load_lanes(a, column), load_lanes(b, column), sums)
+    return total(sums)
+
+
+@kernel
+def row_add(a: Floats, factor: float, b: Floats, start: int, stop: int) -> None:
+    """a += factor b, over the same columns as `row_dot`."""
+    factors = broadcast(factor)
+    for column in range(start - start % WIDTH, stop, WIDTH):
+        store_lanes(a, column, multiply_add(factors, load_lanes(b, column), load_lanes(a, column)))
+
+
+@kernel
+def combine_rows(weights: Floats, matrix: Floats, rows: int, columns: int, out: Floats) -> None:
+    """out = the sum of the first ``rows`` rows, each times its weight, over the first ``columns``."""
+    for column in range(0, columns, WIDTH):
+        sums = broadcast(0.0)
+        for row in range(rows):
+            sums = multiply_add(broadcast(weights[row]), load_lanes(matrix[row], column), sums)
+        store_lanes(out, column, sums)
+
+
+@kernel
+def matrix_product(a: Floats, b: Floats, out: Floats) -> None:
+    """out = a b, for square matrices."""
+    for row in range(len(a)):
+        combine_rows(a[row], b, len(a), len(a), out[row])
+
+
+@kernel
+def copy_row(source: Floats, target: Floats, columns: int) -> None:
+    for column in range(columns):
+        target[column] = source[column]
+
+
+@kernel
+def set_identity(matrix: Floats) -> None:
+    matrix[:] = 0.0
+    for i in range(len(matrix)):
+        matrix[i, i] = 1.0
+
+
+@kernel
+def transform_covariance(transform: Floats, covariance: Floats, scratch: Floats) -> None:
+    """covariance = transform covariance transform'."""
+    matrix_product(transform, covariance, scratch)
+    for i in range(len(scratch)):
+        for j in range(i):
+            scratch[i, j], scratch[j, i] = scratch[j, i], scratch[i, j]
+    matrix_product(transform, scratch, covariance)
+
+
+@kernel
+def cholesky(matrix: Floats, size: int) -> bool:
+    """Replace the leading block by its lower factor. False if it was only semidefinite, or worse.
+
+    A direction with no variance left gets a zero column, so a semidefinite matrix still has its factor.
+    """
+    definite = True
+    for j in range(size):
+        pivot = matrix[j, j]
+        for k in range(j):
+            pivot -= matrix[j, k] ** 2
+        usable = pivot > 1e-15 * abs(matrix[j, j])
+        definite &= usable
+        matrix[j, j] = math.sqrt(pivot) if usable else 0.0 * pivot  # NaN stays NaN
+        for i in range(j + 1, size):
+            remainder = matrix[i, j]
+            for k in range(j):
+                remainder -= matrix[i, k] * matrix[j, k]
+            matrix[i, j], matrix[j, i] = remainder / matrix[j, j] if usable else 0.0, 0.0
+    return definite
+
+
+@kernel
+def triangularize(factor: Floats, rows: int, columns: int) -> None:
+    """Make the leading rows lower triangular by Householder reflections, which keep factor factor'."""
+    for i in range(rows):
+        row = factor[i]
+        # The finished columns that share lanes with the rest are set aside for the reflection.
+        first = i - i % WIDTH
+        finished = load_lanes(row, first)
+        row[first:i] = 0.0
+        length = math.copysign(math.sqrt(row_dot(row, row, i, columns)), row[i])
+        if length != 0.0:
+            row[i] += length
+            reciprocal = 1.0 / (length * row[i])
+            for below in range(i + 1, rows):
+                other = factor[below]
+                row_add(other, -reciprocal * row_dot(other, row, i, columns), row, i, columns)
+        store_lanes(row, first, finished)
+        row[i] = -length
+        row[i + 1 : columns] = 0.0

@@ -1,0 +1,91 @@
+"""Writing a campaign out as a dataset."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import navcore
+from navcore.config import Overrides, parse_overrides
+from navcore.dataset import (
+    CARD,
+    MANIFEST,
+    Dataset,
+    dataset_id,
+    is_dataset_file,
+    nanoseconds,
+    open_dataset,
+    write_file,
+    write_tables,
+)
+from navcore.manifest import CONVENTIONS, FORMAT_VERSION, Manifest
+from navcore.output import atomic_folder, check_output
+from navcore.progress import Progress, silent, track
+from truthgen.campaigns.campaign import Campaign, prepare
+from truthgen.campaigns.card import dataset_card
+from truthgen.scenario.loading import ScenarioSource, load_scenario
+
+
+def generate(
+    scenario: ScenarioSource,
+    out: str | Path,
+    *,
+    runs: int | None = None,
+    seed: int | None = None,
+    overrides: Overrides = (),
+    data: Sequence[str | Path] = (),
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> Dataset:
+    """Generate a dataset in the folder ``out``, which appears whole or not at all.
+
+    Parameters
+    ----------
+    scenario
+        A standard name, a TOML file, its contents as a mapping, or a `Scenario`.
+    runs, seed
+        Default: those of the scenario.
+    overrides
+        Scenario keys to change, as ``{"dotted.key": value}`` or ``["dotted.key=value"]``.
+    data
+        Further folders in which to look for the files that the scenario names.
+    overwrite
+        Replace a dataset that is already there. Other files are never deleted.
+    """
+    given = {key: value for key, value in (("runs", runs), ("seed", seed)) if value is not None}
+    resolved = load_scenario(scenario, parse_overrides(overrides) | given)
+    out = Path(out)
+    replaceable = is_dataset_file(out)
+    check_output(out, overwrite, replaceable)
+    campaign = prepare(resolved, data)
+    with atomic_folder(out, overwrite, replaceable) as folder:
+        files = write_tables(folder, campaign.shared_tables(), None)
+        for run in track(range(resolved.runs), "Generating runs", progress):
+            files |= write_tables(folder, campaign.run_tables(run), run)
+        files |= write_file(folder, CARD, dataset_card(_manifest(campaign, files)).encode())
+        write_file(folder, MANIFEST, _manifest(campaign, files).model_dump_json(indent=1).encode() + b"\n")
+    return open_dataset(out)
+
+
+def _manifest(campaign: Campaign, files: dict[str, str]) -> Manifest:
+    scenario, mission, world = campaign.scenario, campaign.mission, campaign.mission.world
+    return Manifest(
+        format_version=FORMAT_VERSION,
+        generator=f"truthgen {navcore.__version__}",
+        dataset_id=dataset_id(files),
+        name=scenario.name,
+        description=scenario.description,
+        caveats=world.caveats,
+        conventions=CONVENTIONS,
+        runs=scenario.runs,
+        center=world.center,
+        epoch_tai_ns=world.epoch_tai_ns,
+        stop_tai_ns=world.epoch_tai_ns + int(nanoseconds(mission.duration_s)),
+        state_columns=list(campaign.state_columns),
+        dynamics=mission.dynamics,
+        sensors={recorder.name: recorder.manifest_record() for recorder in campaign.recorders},
+        filters=scenario.filters,
+        inputs=list(world.inputs.records.values()),
+        seed=scenario.seed,
+        scenario=scenario.model_dump(mode="json", exclude_none=True),
+        burns=mission.burn_records,
+        files=dict(sorted(files.items())),
+    )

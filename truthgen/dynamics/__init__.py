@@ -1,0 +1,1 @@
+"""The true equations of motion and their integration."""

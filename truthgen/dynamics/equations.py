@@ -1,0 +1,52 @@
+"""Rates of the true state: position, velocity and mass."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from navcore import commands
+from navcore.arrays import Floats
+from navcore.gravity import Gravity, gravity_acceleration
+from navcore.grids import interpolate
+from navcore.jit import kernel
+from navcore.surface_forces import Surfaces, surface_force_n
+from navcore.vectors import add, add_scaled, load, store
+
+STATES = 7
+
+# A leg is a span over which the thrust segment and every random draw stay the same.
+LEG_STOP, LEG_SEGMENT, LEG_ACCELERATION, LEG_THRUST_FACTOR, LEG_TILT, LEG_COLUMNS = 0, 1, 2, 5, 6, 9
+
+
+class Equations(NamedTuple):
+    """The forces, with room for the leg being flown and for the sky."""
+
+    gravity: Gravity
+    surfaces: Surfaces
+    thrust: Floats
+    leg: Floats
+    sky: Floats
+
+
+def build_equations(gravity: Gravity, surfaces: Surfaces, thrust: Floats) -> Equations:
+    return Equations(gravity, surfaces, thrust, np.zeros(LEG_COLUMNS), np.zeros(gravity.sky.width))
+
+
+@kernel
+def state_rates(equations: Equations, t_s: float, state: Floats, rates: Floats) -> None:
+    gravity, surfaces, thrust, leg, sky = equations
+    r_m, v_m_s = load(state, 0), load(state, 3)
+    interpolate(gravity.sky, t_s, sky)
+    force_n = surface_force_n(surfaces, sky, r_m, v_m_s)
+    rates[6] = 0.0
+    if leg[LEG_SEGMENT] >= 0:
+        segment = thrust[int(leg[LEG_SEGMENT])]
+        thrust_n = segment[commands.THRUST] * leg[LEG_THRUST_FACTOR]
+        direction = commands.commanded_direction(segment, t_s, v_m_s)
+        force_n = add_scaled(
+            force_n, thrust_n, commands.mispointed(direction, load(leg, LEG_TILT), r_m, v_m_s)
+        )
+        rates[6] = -thrust_n / segment[commands.EXHAUST_SPEED]
+    acceleration = add(gravity_acceleration(gravity, sky, r_m), load(leg, LEG_ACCELERATION))
+    store(rates, 0, v_m_s)
+    store(rates, 3, add_scaled(acceleration, 1.0 / state[6], force_n))

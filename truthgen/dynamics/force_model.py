@@ -1,0 +1,65 @@
+"""A scenario's ``[forces]``, loaded: what the kernels need and what the vehicle is told."""
+
+from dataclasses import dataclass
+
+from navcore import onboard
+from navcore.columns import Columns
+from navcore.ephemeris import GRAVITY_FRAMES
+from navcore.gravity import Gravity, build_gravity
+from navcore.manifest import Dynamics, FieldRecord
+from navcore.surface_forces import Surfaces, build_surfaces
+from truthgen.reference.atmosphere import density_profile
+from truthgen.reference.bodies import BODIES
+from truthgen.reference.gravity_files import load_field
+from truthgen.scenario.schema import Scenario
+from truthgen.world import World
+
+
+@dataclass(frozen=True)
+class ForceModel:
+    gravity: Gravity
+    surfaces: Surfaces
+    record: Dynamics
+    onboard_tables: dict[str, Columns]
+
+
+def load_forces(scenario: Scenario, world: World) -> ForceModel:
+    forces = scenario.forces
+    fields = {
+        body: load_field(wanted.field, body, wanted.degree, wanted.order, world.inputs)
+        for body, wanted in forces.gravity.by_body().items()
+    }
+    gm_m3_s2 = {body: BODIES[body].gm_m3_s2 for body in (world.center, *forces.point_masses)}
+    gm_m3_s2 |= {body: field.gm_m3_s2 for body, field in fields.items()}
+    radiation_m2, drag_m2 = (
+        force.area_m2 * force.coefficient if force else 0.0
+        for force in (forces.radiation_pressure, forces.drag)
+    )
+    atmosphere = density_profile(forces.drag.solar_flux_sfu, world.inputs) if forces.drag else None
+
+    tables = onboard.atmosphere_table(*atmosphere) if atmosphere else {}
+    for body, field in fields.items():
+        tables |= onboard.gravity_table(
+            body, field.truncated(min(field.degree, scenario.onboard.gravity_degree))
+        )
+    record = Dynamics(
+        gm_m3_s2=gm_m3_s2,
+        fields={
+            body: FieldRecord(
+                name=field.name,
+                radius_m=field.radius_m,
+                frame=GRAVITY_FRAMES[body],
+                degree_amplitudes=field.degree_amplitudes().tolist(),
+            )
+            for body, field in fields.items()
+        },
+        mass_kg=scenario.spacecraft.mass_kg,
+        radiation_area_m2=radiation_m2,
+        drag_area_m2=drag_m2,
+        random_acceleration_m2_s3=forces.random_acceleration.density_m2_s3
+        if forces.random_acceleration
+        else 0.0,
+        thrust_errors=scenario.thrust_errors,
+    )
+    gravity = build_gravity(world.ephemeris, gm_m3_s2, fields)
+    return ForceModel(gravity, build_surfaces(radiation_m2, drag_m2, atmosphere), record, tables)

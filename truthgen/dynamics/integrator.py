@@ -1,0 +1,169 @@
+"""Adaptive integration that ends a step exactly where a force changes: at legs and at shadow edges."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from navcore import dop853
+from navcore.arrays import Floats
+from navcore.constants import EARTH_RADIUS_M, MOON_RADIUS_M
+from navcore.errors import SolverError
+from navcore.gravity import EARTH, MOON, body_position, orbital_time_scale_s
+from navcore.grids import interpolate
+from navcore.jit import address_of, call, kernel
+from navcore.surface_forces import shadow_regime
+from navcore.vectors import load, norm, subtract
+from truthgen.dynamics.equations import LEG_STOP, STATES, Equations, state_rates
+from truthgen.dynamics.trajectory import DenseTrajectory
+
+_RUNNING, _UNDERGROUND, _STALLED = 0, 1, 2
+_SHADOW_EDGE_S = 1e-3
+_SHORTEST_STEP_S = 1e-7
+_CHUNK_STEPS = 4096
+_MAX_STEPS = 20_000_000
+
+
+class _Work(NamedTuple):
+    state: Floats
+    clock: Floats  # the time, and the step to try next
+    trial: Floats
+    stages: Floats
+    tolerances: Floats
+    position: Floats
+
+
+def integrate(
+    equations: Equations,
+    legs: Floats,
+    start_s: float,
+    state: Floats,
+    stop_s: float,
+    tolerance_m: float,
+    solid_bodies: bool = True,
+) -> DenseTrajectory:
+    """Fly to ``stop_s``, or with ``solid_bodies`` to the first step that ends underground."""
+    work = _Work(
+        np.array(state, float),
+        np.array([start_s, 1.0]),
+        np.empty(STATES),
+        np.empty((dop853.STAGES, STATES)),
+        np.empty(6),
+        np.empty(3),
+    )
+    rates = address_of(state_rates, equations, 0.0, work.state, work.trial)
+    starts, pieces, status = [], [], _RUNNING
+    while status == _RUNNING and work.clock[0] < stop_s:
+        starts_s, dense = np.empty(_CHUNK_STEPS), np.empty((_CHUNK_STEPS, dop853.DENSE_TERMS, STATES))
+        leg = int(np.searchsorted(legs[:, LEG_STOP], work.clock[0], side="right"))
+        count, status = _fly(
+            rates, equations, legs[leg:], float(stop_s), tolerance_m, solid_bodies, work, starts_s, dense
+        )
+        starts.append(starts_s[:count])
+        pieces.append(dense[:count])
+        if status == _STALLED or len(pieces) * _CHUNK_STEPS > _MAX_STEPS:
+            raise SolverError(
+                f"the integrator is stuck {work.clock[0]:.3f} s after the epoch, with a mass of "
+                f"{work.state[6]:.4g} kg; check the state, the forces and integrator.tolerance_m"
+            )
+    return DenseTrajectory(np.concatenate([*starts, work.clock[:1]]), np.concatenate(pieces))
+
+
+@kernel
+def _fly(
+    rates: int,
+    equations: Equations,
+    legs: Floats,
+    stop_s: float,
+    tolerance_m: float,
+    solid_bodies: bool,
+    work: _Work,
+    starts_s: Floats,
+    dense: Floats,
+) -> tuple[int, int]:
+    """Take steps until the end, or until ``dense`` is full. Returns their number and a status."""
+    count = 0
+    for leg in range(len(legs)):
+        for column in range(legs.shape[1]):
+            equations.leg[column] = legs[leg, column]
+        leg_stop_s = min(legs[leg, LEG_STOP], stop_s)
+        call(rates, (equations, work.clock[0], work.state, work.stages[0]))
+        while work.clock[0] < leg_stop_s:
+            starts_s[count] = work.clock[0]
+            if not _step(rates, equations, leg_stop_s, tolerance_m, work, dense[count]):
+                return count, _STALLED
+            count += 1
+            if solid_bodies and _is_underground(equations, work.clock[0], work.state):
+                return count, _UNDERGROUND
+            if count == len(dense) or work.clock[0] == stop_s:
+                return count, _RUNNING
+    return count, _STALLED
+
+
+@kernel
+def _step(
+    rates: int, equations: Equations, stop_s: float, tolerance_m: float, work: _Work, dense: Floats
+) -> bool:
+    """Advance ``work`` by one accepted step. False if there is none to be had."""
+    state, clock, trial, stages, tolerances, position = work
+    t_s = clock[0]
+    interpolate(equations.gravity.sky, t_s, equations.sky)
+    tolerances[:3] = tolerance_m
+    tolerances[3:] = tolerance_m / orbital_time_scale_s(equations.gravity, equations.sky, load(state, 0))
+    watch_shadows = equations.surfaces.radiation_area_m2 > 0.0
+    while clock[1] > _SHORTEST_STEP_S:
+        end_s = min(t_s + clock[1], stop_s)
+        h = end_s - t_s
+        dop853.attempt_step(rates, equations, t_s, state, h, stages, trial)
+        error = dop853.step_error(stages, h, tolerances)
+        if not error <= 1.0:
+            clock[1] = h * dop853.step_factor(error)
+            continue
+        dop853.fit_dense(rates, equations, t_s, state, trial, h, stages, dense)
+        if watch_shadows:
+            watch_shadows = False
+            edge_s = _shadow_edge_s(equations, t_s, end_s, dense, position)
+            if edge_s < end_s:
+                stop_s = edge_s
+                continue
+        # A step that was cut short says little about how long the next may be.
+        clock[1] = max(h * dop853.step_factor(error), clock[1] if end_s == stop_s else 0.0)
+        clock[0] = end_s
+        for i in range(STATES):
+            state[i], stages[0, i] = trial[i], stages[dop853.END_STAGE, i]
+        return True
+    return False
+
+
+@kernel
+def _regime_at(equations: Equations, t_s: float, fraction: float, dense: Floats, position: Floats) -> int:
+    interpolate(equations.gravity.sky, t_s, equations.sky)
+    dop853.dense_value(dense, fraction, position)
+    return shadow_regime(equations.sky, load(position, 0))
+
+
+@kernel
+def _shadow_edge_s(
+    equations: Equations, start_s: float, end_s: float, dense: Floats, position: Floats
+) -> float:
+    """Just past the first edge of a shadow within a step, or else the step's end."""
+    regime = _regime_at(equations, start_s, 0.0, dense, position)
+    before_s, after_s = start_s, end_s
+    if _regime_at(equations, end_s, 1.0, dense, position) != regime:
+        while after_s - before_s > _SHADOW_EDGE_S:
+            middle_s = 0.5 * (before_s + after_s)
+            fraction = (middle_s - start_s) / (end_s - start_s)
+            if _regime_at(equations, middle_s, fraction, dense, position) == regime:
+                before_s = middle_s
+            else:
+                after_s = middle_s
+    return after_s
+
+
+@kernel
+def _is_underground(equations: Equations, t_s: float, state: Floats) -> bool:
+    interpolate(equations.gravity.sky, t_s, equations.sky)
+    r_m = load(state, 0)
+    return (
+        norm(subtract(r_m, body_position(equations.sky, EARTH))) < EARTH_RADIUS_M
+        or norm(subtract(r_m, body_position(equations.sky, MOON))) < MOON_RADIUS_M
+    )

@@ -1,0 +1,1 @@
+"""Time scales, frames, ephemerides and the readers of reference files."""

@@ -1,0 +1,53 @@
+"""Finding the files that a scenario names, and recording each input for the manifest."""
+
+import functools
+import hashlib
+import importlib.metadata
+import importlib.resources
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from navcore.errors import DataError
+from navcore.manifest import InputRecord
+from truthgen.packaged import CATALOGS
+
+
+@dataclass
+class Inputs:
+    """Where to look, in order, and what has been used so far."""
+
+    folders: tuple[Path, ...] = (Path(),)
+    records: dict[Path, InputRecord] = field(default_factory=dict)
+
+    def find(self, name: str, key: str) -> Path:
+        """The user's file ``name``, given under the scenario key ``key``."""
+        candidates = [folder / Path(name).expanduser() for folder in self.folders]
+        for path in candidates:
+            if path.is_file():
+                return self.record(path, "user's file")
+        tried = " or ".join(str(path) for path in dict.fromkeys(candidates))
+        raise DataError(f"{key}: cannot find {tried}; correct the name, or add its folder with --data")
+
+    def packaged(self, distribution: str, name: str) -> Path:
+        """A file in the data folder of an installed package."""
+        path = Path(str(importlib.resources.files(distribution.replace("-", "_")))) / "data" / name
+        return self.record(path, f"{distribution} {importlib.metadata.version(distribution)}")
+
+    def catalog(self, name: str, version: str) -> Path:
+        return self.record(CATALOGS / name, version)
+
+    def record(self, path: Path, version: str, synthetic: bool = False) -> Path:
+        try:
+            status = path.stat()
+            digest = _sha256(path.resolve(), status.st_mtime_ns, status.st_size)
+        except OSError as error:
+            raise DataError(f"cannot read {path}: {error.strerror}") from None
+        record = InputRecord(name=path.name, version=version, sha256=digest, synthetic=synthetic)
+        self.records.setdefault(path.resolve(), record)
+        return path
+
+
+@functools.cache
+def _sha256(path: Path, modified_ns: int, size: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,129 @@
+"""The top level of a scenario file, and the checks that span its tables."""
+
+import datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+
+from navcore.config import Count, Name, Positive, PositiveCount, Section
+from navcore.errors import ConfigError, suggestion
+from navcore.filter_settings import resolve_presets
+from navcore.manifest import ThrustErrors
+from truthgen.reference.time import parse_epoch
+from truthgen.scenario.forces import Forces, Integrator, Spacecraft
+from truthgen.scenario.initial_state import Dispersion, InitialState, Prior, Scoring
+from truthgen.scenario.maneuvers import Burn, Event, ThrustArc
+from truthgen.sensors import AnySensor
+
+MAX_RUNS = 1_000_000
+MAX_DURATION_S = 20 * 365.25 * 86400
+
+
+def _epoch_text(epoch: Any) -> str:
+    if isinstance(epoch, datetime.datetime) and epoch.tzinfo:  # TOML's own form, with Z or an offset
+        epoch = f"{epoch.astimezone(datetime.UTC).replace(tzinfo=None).isoformat()} UTC"
+    parse_epoch(str(epoch))
+    return str(epoch)
+
+
+class Onboard(Section):
+    gravity_degree: Count = 8
+    """The degree to which the dataset hands filters each gravity field."""
+
+
+class Scenario(Section):
+    name: str
+    """Shown in reports."""
+    description: str = ""
+    """One line."""
+    epoch: Annotated[str, BeforeValidator(_epoch_text)]
+    """A date and its scale: UTC, TAI, TT, TDB or GPS. Times in seconds count SI seconds from it."""
+    duration_s: Annotated[Positive, Field(le=MAX_DURATION_S)]
+    """An event may end a run sooner."""
+    step_s: Positive
+    """Of the truth table, which includes both ends."""
+    runs: Annotated[PositiveCount, Field(le=MAX_RUNS)] = 1
+    """Default for --runs."""
+    seed: Count = 0
+    """Default for --seed."""
+    kernels: tuple[str, ...] = ()
+    """Further SPICE kernels. Every path in a scenario is relative to its file, or to a --data folder."""
+    earth_orientation: Literal["iers", "model"] = "iers"
+    """Measured parameters, or none of them, for epochs that the IERS series do not reach."""
+
+    initial_state: InitialState
+    spacecraft: Spacecraft = Spacecraft()
+    forces: Forces = Forces()
+    integrator: Integrator = Integrator()
+    events: dict[Name, Event] = {}
+    burns: dict[Name, Burn] = {}
+    thrust: dict[Name, ThrustArc] = {}
+    thrust_errors: ThrustErrors = ThrustErrors()
+    dispersion: Dispersion = Dispersion()
+    sensors: dict[Name, AnySensor] = {}
+    prior: Prior = Prior()
+    scoring: Scoring = Scoring()
+    onboard: Onboard = Onboard()
+    filters: dict[Name, dict[str, Any]] = {}
+    """Filter settings to recommend: under an estimator's name, a new preset's name, or "all"."""
+
+    _folder: Path = PrivateAttr(default=Path())
+
+    @property
+    def epoch_tai_ns(self) -> int:
+        return parse_epoch(self.epoch)
+
+    @property
+    def center(self) -> str:
+        return self.initial_state.center
+
+    @property
+    def mass_varies(self) -> bool:
+        spends = bool(self.thrust) or any(burn.isp_s for burn in self.burns.values())
+        return spends or self.dispersion.mass_sigma_kg > 0
+
+    @model_validator(mode="after")
+    def _forces_have_what_they_need(self) -> "Scenario":
+        if self.spacecraft.mass_kg is None and (
+            self.forces.radiation_pressure or self.forces.drag or self.mass_varies
+        ):
+            raise ValueError("spacecraft.mass_kg: is required for radiation pressure, drag, thrust and isp_s")
+        if self.forces.drag and self.center != "earth":
+            raise ValueError('forces.drag: needs initial_state.center = "earth"')
+        if self.dispersion.mass_sigma_kg > 0.1 * (self.spacecraft.mass_kg or 0):
+            raise ValueError("dispersion.mass_sigma_kg: must be under a tenth of spacecraft.mass_kg")
+        return self
+
+    @model_validator(mode="after")
+    def _burns_name_real_moments(self) -> "Scenario":
+        for name, burn in self.burns.items():
+            for key, moment in ((f"burns.{name}", burn), (f"burns.{name}.target", burn.target)):
+                if moment and moment.event is not None and moment.event not in self.events:
+                    hint = suggestion(moment.event, self.events)
+                    raise ValueError(f"{key}.event: there is no event {moment.event!r}; {hint}")
+            if burn.t_s is not None and burn.t_s >= self.duration_s:
+                raise ValueError(f"burns.{name}.t_s: must be before duration_s, {self.duration_s}")
+        return self
+
+    @model_validator(mode="after")
+    def _filters_can_start(self) -> "Scenario":
+        if self.prior.arcs_s and self.prior.arcs_s[-1][1] > self.duration_s:
+            raise ValueError(f"prior.arcs_s: the last arc ends after duration_s, {self.duration_s}")
+        spread = (*self.dispersion.position_sigma_m, *self.dispersion.velocity_sigma_m_s)
+        if self.prior.mean == "nominal" and min(spread) == 0:
+            raise ValueError('prior.mean: "nominal" needs a [dispersion] on every axis')
+        try:
+            resolve_presets(self.filters)
+        except ConfigError as error:
+            raise ValueError(str(error)) from None
+        return self
+
+    @model_validator(mode="after")
+    def _sensors_get_folders_of_their_own(self) -> "Scenario":
+        taken = {"state", "events"}
+        for name in self.sensors:
+            if name.casefold() in taken:
+                raise ValueError(f"sensors.{name}: the name is taken, by a truth table or in another case")
+            taken.add(name.casefold())
+        return self

@@ -1,0 +1,106 @@
+"""The error terms of every sensor. Each is discretised exactly, so its statistics hold at any rate."""
+
+import math
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+from pydantic import ConfigDict
+
+from navcore.arrays import Bools, Floats
+from navcore.config import Positive, Probability, Section
+from navcore.jit import kernel
+from navcore.manifest import ErrorStatistics
+from truthgen.streams import Streams
+
+_KEY_FORMS = {
+    **dict.fromkeys(("white", "bias", "markov", "quantum", "outlier"), "{name}_{unit}"),
+    "white_density": "{name}_{unit}_sqrt_hz",
+    "walk": "{name}_{unit}_sqrt_s",
+}
+
+
+def _keys_in(unit: str) -> Callable[[str], str]:
+    return lambda name: _KEY_FORMS.get(name, name).format(name=name, unit=unit)
+
+
+class Errors(ErrorStatistics):
+    """The statistics under keys that spell their unit, such as white_rad and walk_rad_sqrt_s."""
+
+    unit: ClassVar[str]
+
+    def statistics(self) -> ErrorStatistics:
+        return ErrorStatistics(**dict(self))
+
+
+class AngleErrors(Errors):
+    model_config = ConfigDict(alias_generator=_keys_in("rad"))
+    unit = "rad"
+
+
+class Dropouts(Section):
+    """Samples that are lost."""
+
+    probability: Probability = 0.0
+    """The share of the time for which the sensor is out."""
+    duration_s: Positive | None = None
+    """The mean length of an outage. Default: each sample is lost on its own."""
+
+
+def gauss_markov(t_s: Floats, sigma: float, tau_s: float, rng: np.random.Generator) -> Floats:
+    """A stationary first-order process at times that never decrease."""
+    gaps_s = np.diff(t_s, prepend=-np.inf)
+    values = sigma * np.sqrt(-np.expm1(-2 * gaps_s / tau_s)) * rng.standard_normal(len(t_s))
+    _accumulate(np.exp(-gaps_s / tau_s), values)
+    return values
+
+
+@kernel
+def _accumulate(decays: Floats, values: Floats) -> None:
+    for i in range(1, values.size):
+        values[i] += decays[i] * values[i - 1]
+
+
+def random_walk(t_s: Floats, sigma_after_1_s: float, rng: np.random.Generator) -> Floats:
+    """From zero at t_s = 0."""
+    return np.cumsum(sigma_after_1_s * np.sqrt(np.diff(t_s, prepend=0.0)) * rng.standard_normal(len(t_s)))
+
+
+def white_sigma(errors: ErrorStatistics, period_s: float) -> float:
+    return math.hypot(errors.white, errors.white_density / math.sqrt(period_s))
+
+
+def draw_errors(
+    errors: ErrorStatistics, t_s: Floats, values: Floats, sigma: Floats, streams: Streams
+) -> tuple[dict[str, Floats], Bools]:
+    """Each term that is switched on, by name, and which rows are outliers. ``sigma`` is the white noise."""
+    rows, terms, outliers = len(t_s), {}, np.zeros(len(t_s), bool)
+    terms["white"] = sigma * streams.generator("white").standard_normal(rows)
+    if errors.bias:
+        terms["bias"] = np.full(rows, errors.bias * streams.generator("bias").standard_normal())
+    if errors.markov and errors.markov_tau_s:
+        terms["markov"] = gauss_markov(t_s, errors.markov, errors.markov_tau_s, streams.generator("markov"))
+    if errors.walk:
+        terms["walk"] = random_walk(t_s, errors.walk, streams.generator("walk"))
+    if errors.scale:
+        terms["scale"] = values * errors.scale * streams.generator("scale").standard_normal()
+    if errors.outlier_probability:
+        outliers = streams.generator("is outlier").random(rows) < errors.outlier_probability
+        terms["outlier"] = np.where(
+            outliers, streams.generator("outlier").normal(0, errors.outlier, rows), 0.0
+        )
+    if errors.quantum:
+        analogue = values + sum(terms.values())
+        terms["quantization"] = errors.quantum * np.rint(analogue / errors.quantum) - analogue
+    return terms, outliers
+
+
+def draw_dropouts(dropouts: Dropouts, t_s: Floats, rng: np.random.Generator) -> Bools:
+    """Which of these increasing times are lost: a two-state Markov chain in continuous time."""
+    fresh = rng.random(len(t_s)) < dropouts.probability
+    if dropouts.duration_s is None:
+        return fresh
+    # The chain forgets its state at this rate, and then draws a new one from its steady distribution.
+    rate_hz = 1 / (dropouts.duration_s * (1 - dropouts.probability))
+    redrawn = rng.random(len(t_s)) >= np.exp(-rate_hz * np.diff(t_s, prepend=-np.inf))
+    return fresh[np.maximum.accumulate(np.where(redrawn, np.arange(len(t_s)), 0))]

@@ -1,0 +1,92 @@
+"""From a sensor's ideal values to its tables: the same schedule, errors and columns for every type."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from navcore.columns import TIME, Columns, select_rows, with_unit
+from navcore.constants import NS_PER_S
+from navcore.dataset import MEASUREMENTS, TRUTH, sensor_table
+from navcore.errors import ConfigError
+from navcore.manifest import Quantity, SensorRecord
+from truthgen.sensors.base import Instrument, Observation, Sensor
+from truthgen.sensors.error_terms import draw_dropouts, draw_errors, white_sigma
+from truthgen.streams import Streams
+from truthgen.trajectories.flight import Flight
+from truthgen.world import World
+
+
+@dataclass(frozen=True)
+class Recorder:
+    name: str
+    sensor: Sensor
+    instrument: Instrument
+    world: World
+
+    @classmethod
+    def install(cls, name: str, sensor: Sensor, world: World) -> "Recorder":
+        try:
+            return cls(name, sensor, sensor.install(world), world)
+        except ValueError as error:
+            raise ConfigError(f"sensors.{name}: {error}") from None
+
+    def manifest_record(self) -> SensorRecord:
+        quantities = {
+            name: Quantity(unit=errors.unit, errors=errors.statistics())
+            for name, errors in self.sensor.errors_by_quantity().items()
+        }
+        return SensorRecord(type=self.sensor.type, quantities=quantities, settings=self.instrument.settings)
+
+    def shared_tables(self) -> dict[str, Columns]:
+        return {
+            sensor_table(kind, self.name): table for kind, table in self.instrument.onboard_tables.items()
+        }
+
+    def check_sees_something(self, nominal: Flight) -> None:
+        t_ns, observation = self._observe(nominal, Streams(0, 0))
+        if len(t_ns) == 0:
+            raise ConfigError(
+                f"sensors.{self.name}.schedule: no sample falls in the run and meets the conditions"
+            )
+        if len(observation.sample) == 0:
+            causes = "; ".join(
+                f"{count} with {cause}" for cause, count in observation.hidden.items() if count
+            )
+            raise ConfigError(
+                f"sensors.{self.name}: every sample is lost on the nominal trajectory: {causes}"
+            )
+
+    def record(self, flight: Flight, streams: Streams) -> dict[str, Columns]:
+        """One run's tables. Truth keeps the rows that drop out."""
+        streams = streams.within("sensors", self.name)
+        t_ns, observation = self._observe(flight, streams)
+        dropped = draw_dropouts(self.sensor.dropouts, t_ns / NS_PER_S, streams.generator("dropouts"))
+        t_ns, dropped = t_ns[observation.sample], dropped[observation.sample]
+
+        measured: Columns = {TIME: self.world.epoch_tai_ns + t_ns, **observation.labels}
+        truth = measured | observation.truth
+        outliers = np.zeros(len(t_ns), bool)
+        for name, errors in self.sensor.errors_by_quantity().items():
+            reading = observation.readings[name]
+            sigma = np.hypot(
+                np.full(len(t_ns), white_sigma(errors, self.sensor.schedule.interval_s)), reading.sigma
+            )
+            values = reading.ideal + sum(reading.effects.values())
+            terms, wild = draw_errors(errors, t_ns / NS_PER_S, values, sigma, streams.within(name))
+            values = values + sum(terms.values())
+            if reading.wraps:
+                values = values - 2 * np.pi * np.ceil(values / (2 * np.pi) - 0.5)
+            outliers |= wild
+            measured[with_unit(name, errors.unit)] = values
+            measured[with_unit(f"{name}_sigma", errors.unit)] = np.hypot(sigma, errors.quantum / np.sqrt(12))
+            for term, column in {"ideal": reading.ideal, **reading.effects, **terms}.items():
+                truth[with_unit(f"{name}_{term}", errors.unit)] = column
+        return {
+            f"{MEASUREMENTS}/{self.name}": select_rows(measured, ~dropped),
+            f"{TRUTH}/{self.name}": truth | {"outlier": outliers, "dropped": dropped},
+            **{sensor_table(kind, self.name): table for kind, table in observation.onboard_tables.items()},
+        }
+
+    def _observe(self, flight: Flight, streams: Streams) -> tuple[np.ndarray, Observation]:
+        t_ns = self.sensor.schedule.times_ns(flight, self.world.ephemeris, f"sensors.{self.name}.schedule")
+        return t_ns, self.instrument.observe(flight, t_ns / NS_PER_S, streams)

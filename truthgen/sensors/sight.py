@@ -1,0 +1,55 @@
+"""Lines of sight: light time, aberration and what stands in the way."""
+
+from collections.abc import Iterable
+
+import erfa
+import numpy as np
+
+from navcore.arrays import Bools, Floats
+from navcore.constants import SPEED_OF_LIGHT_M_S
+from navcore.ephemeris import BARYCENTER, Ephemeris
+from truthgen.reference.bodies import BODIES
+
+
+def lengths(vectors: Floats) -> Floats:
+    return np.sqrt(dots(vectors, vectors))
+
+
+def dots(a: Floats, b: Floats) -> Floats:
+    return np.einsum("...i,...i->...", a, b)
+
+
+def units(vectors: Floats) -> Floats:
+    return vectors / lengths(vectors)[..., None]
+
+
+def angles_between(a: Floats, b: Floats) -> Floats:
+    return np.arctan2(lengths(np.cross(a, b)), dots(a, b))
+
+
+def to_body_m(ephemeris: Ephemeris, body: str, t_s: Floats, r_m: Floats, light_time: bool) -> Floats:
+    """From the vehicle to a body, or to where it was when the light left it, in the barycentre's frame."""
+    line_m = ephemeris.position_m(body, t_s) - r_m
+    if light_time:
+        vehicle_m = r_m - ephemeris.position_m(BARYCENTER, t_s)
+        for _ in range(3):  # each pass gains a factor of v/c
+            sent_s = t_s - lengths(line_m) / SPEED_OF_LIGHT_M_S
+            line_m = ephemeris.position_m(body, sent_s) - ephemeris.position_m(BARYCENTER, sent_s) - vehicle_m
+    return line_m
+
+
+def aberrated(directions: Floats, beta: Floats) -> Floats:
+    """Unit vectors as they look to an observer whose barycentric velocity is ``beta`` times c."""
+    return erfa.ab(directions, beta, np.inf, np.sqrt(1 - dots(beta, beta)))
+
+
+def is_blocked(
+    ephemeris: Ephemeris, t_s: Floats, r_m: Floats, line_m: Floats, bodies: Iterable[str] = ("earth", "moon")
+) -> Bools:
+    """Whether the segment from ``r_m`` along ``line_m`` meets the sphere of one of the bodies."""
+    blocked = np.zeros(len(t_s), bool)
+    for body in bodies:
+        to_center_m = ephemeris.position_m(body, t_s) - r_m
+        along = np.clip(dots(to_center_m, line_m) / dots(line_m, line_m), 0.0, 1.0)
+        blocked |= lengths(to_center_m - along[:, None] * line_m) < BODIES[body].radius_m
+    return blocked

@@ -1,0 +1,1 @@
+"""Where trajectories come from: initial states, events, burns, thrust and solved transfers."""

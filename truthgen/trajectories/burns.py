@@ -1,0 +1,201 @@
+"""Turning ``[burns]`` into times and ICRF vectors, one after another along the nominal trajectory."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from navcore import commands
+from navcore.arrays import Floats
+from navcore.constants import NS_PER_S, STANDARD_GRAVITY_M_S2
+from navcore.ephemeris import ITRF, MOON_ME, Ephemeris
+from navcore.errors import ConfigError, SolverError
+from truthgen.dynamics.propagator import Propagator
+from truthgen.dynamics.trajectory import DenseTrajectory
+from truthgen.reference.bodies import BODIES
+from truthgen.scenario.maneuvers import FRAME_AXES, Burn, Moment, Target
+from truthgen.scenario.schema import Scenario
+from truthgen.trajectories import goals
+from truthgen.trajectories.events import find_event
+from truthgen.trajectories.states import frame_axes
+from truthgen.trajectories.targeter import lambert_delta_v, vary
+
+_SAME_EVENT_S = 1.0  # an event this soon after a burn is the one that triggered it
+
+
+@dataclass(frozen=True)
+class _Point:
+    t_s: float
+    state: Floats
+
+
+@dataclass(frozen=True)
+class BurnPlanner:
+    scenario: Scenario
+    propagator: Propagator
+    ephemeris: Ephemeris
+    gm_m3_s2: dict[str, float]
+
+    def plan(self, initial_state: Floats) -> tuple[Floats, list[dict[str, Any]]]:
+        """The burns as rows for the kernels, and a record of each for the manifest."""
+        burns = list(self.scenario.burns.items())
+        if all(burn.t_s is not None for _, burn in burns):
+            burns.sort(key=lambda item: item[1].t_s or 0.0)
+        point, rows, records = _Point(0.0, initial_state), [], []
+        for index, (name, burn) in enumerate(burns):
+            point = self._reach(name, burn, point)
+            delta_v, achieved = np.array(burn.delta_v_m_s or np.zeros(3)), dict[str, Any]()
+            if burn.target:
+                later = [other for _, other in burns[index + 1 :]]
+                delta_v, achieved = self._aim(name, burn, burn.target, point, later)
+            rows.append(self._row(burn, point, delta_v))
+            records.append(
+                {"name": name, "t_s": point.t_s, "delta_v_m_s": delta_v.tolist(), "achieved": achieved}
+            )
+            point = _after(point, rows[-1])
+        return np.array(rows).reshape(-1, commands.BURN_COLUMNS), records
+
+    def _reach(self, name: str, burn: Burn, point: _Point) -> _Point:
+        if burn.t_s is not None and _on_the_clock(burn.t_s) < point.t_s:
+            raise ConfigError(
+                f"burns.{name}.t_s: it is before the burn above it; list burns in order of time"
+            )
+        reached = self._next(burn, point, self.scenario.duration_s)
+        if reached is None:
+            raise ConfigError(
+                f"burns.{name}.event: occurrence {burn.occurrence} of {burn.event!r} does not come between "
+                f"{point.t_s:.0f} s and duration_s"
+            )
+        return reached
+
+    def _next(
+        self, moment: Moment, start: _Point, horizon_s: float, burns: Floats = commands.NO_BURNS
+    ) -> _Point | None:
+        """Where the vehicle is at a moment; None if its event does not occur."""
+        if moment.event is not None:
+            if horizon_s <= start.t_s:
+                return None
+            trajectory = self.propagator.fly(start.t_s, start.state, horizon_s, burns)
+            t_s = self._occurrence_s(moment.event, moment.occurrence, trajectory)
+            return None if t_s is None else _Point(t_s, trajectory.state(np.array([t_s]))[0])
+        t_s = _on_the_clock(moment.t_s or 0.0)
+        if t_s <= start.t_s:
+            return start
+        return _Point(t_s, self.propagator.fly(start.t_s, start.state, t_s, burns).final_state())
+
+    def _occurrence_s(self, event: str, occurrence: int, trajectory: DenseTrajectory) -> float | None:
+        times_s = find_event(self.scenario.events[event], trajectory, self.ephemeris)
+        times_s = times_s[times_s > trajectory.knots_s[0] + _SAME_EVENT_S]
+        if len(times_s) < occurrence:
+            return None
+        return min(_on_the_clock(times_s[occurrence - 1]), trajectory.knots_s[-1])
+
+    def _arrival(self, target: Target, departure: _Point, later: list[Burn]) -> _Point | None:
+        """The target's moment, with any later burns that come before it made as they are written."""
+        horizon_s = target.within_s or self.scenario.duration_s
+        arrival, point, rows = self._next(target, departure, horizon_s), departure, []
+        for burn in later:
+            reached = self._next(burn, point, horizon_s)
+            if reached is None or (arrival and reached.t_s > arrival.t_s - _SAME_EVENT_S):
+                break
+            rows.append(self._row(burn, reached, np.array(burn.delta_v_m_s or np.zeros(3))))
+            point = _after(reached, rows[-1])
+            arrival = self._next(target, departure, horizon_s, np.array(rows))
+        return arrival
+
+    def _aim(
+        self, name: str, burn: Burn, target: Target, point: _Point, later: list[Burn]
+    ) -> tuple[Floats, dict[str, Any]]:
+        if target.t_s is not None and _on_the_clock(target.t_s) < point.t_s:
+            raise ConfigError(f"burns.{name}.target.t_s: it is before the burn, at {point.t_s:.0f} s")
+        body = target.body or self._event_body(target) or self._body(burn)
+        wanted = {key: np.array(value) for key, value in target.goals().items()}
+
+        def outcome(delta_v: Floats) -> dict[str, Any] | None:
+            arrival = self._arrival(target, _after(point, self._row(burn, point, delta_v)), later)
+            return (
+                None if arrival is None else {"t_s": arrival.t_s} | self._measure(list(wanted), arrival, body)
+            )
+
+        def misses(delta_v: Floats) -> Floats | None:
+            if (values := outcome(delta_v)) is None:
+                return None
+            return np.concatenate(
+                [goals.miss(k, values[k], wanted[k], BODIES[body].radius_m) for k in wanted]
+            )
+
+        free = [
+            axis for axis, letter in enumerate(FRAME_AXES[burn.frame]) if letter in (target.vary or letter)
+        ]
+        delta_v = vary(misses, self._first_guess(burn, target, point, body, free), free)
+        missed, achieved = misses(delta_v), outcome(delta_v)
+        if missed is None or achieved is None:
+            raise SolverError(
+                f"burns.{name}.target: the event {target.event!r} does not occur after the first guess; "
+                "give a better delta_v_m_s, or a later within_s"
+            )
+        if not abs(missed).max() < 1:
+            nearest = ", ".join(f"{key} = {np.round(achieved[key], 3).tolist()}" for key in wanted)
+            raise SolverError(
+                f"burns.{name}.target: not met; the nearest was {nearest}, "
+                f"with delta_v_m_s = {delta_v.round(4).tolist()}"
+            )
+        return delta_v, achieved
+
+    def _first_guess(self, burn: Burn, target: Target, point: _Point, body: str, free: list[int]) -> Floats:
+        if burn.delta_v_m_s is not None:
+            return np.array(burn.delta_v_m_s)
+        guess = np.zeros(3)
+        if target.position_m is not None and target.t_s is not None and target.t_s > point.t_s:
+            near = self._body(burn)
+            when_s = np.array([target.t_s])
+            offset_m = self.ephemeris.position_m(body, when_s)[0] - self.ephemeris.position_m(near, when_s)[0]
+            orbit = self._relative(point, near)
+            icrf = lambert_delta_v(
+                self._gm(near), orbit, target.position_m + offset_m, target.t_s - point.t_s
+            )
+            guess[free] = (icrf @ frame_axes(burn.frame, orbit))[free]
+        return guess
+
+    def _measure(self, keys: list[str], point: _Point, body: str) -> dict[str, Any]:
+        pole = np.array([0.0, 0.0, 1.0])
+        if "inclination_deg" in keys:
+            frame = ITRF if body == "earth" else MOON_ME
+            pole = self.ephemeris.rotation_to_icrf(frame, np.array([point.t_s]))[0] @ pole
+        orbit, radius_m = self._relative(point, body), BODIES[body].radius_m
+        return {
+            key: np.array(goals.measure(key, orbit, self._gm(body), radius_m, pole)).tolist() for key in keys
+        }
+
+    def _row(self, burn: Burn, point: _Point, delta_v: Floats) -> Floats:
+        icrf_m_s = frame_axes(burn.frame, self._relative(point, self._body(burn))) @ delta_v
+        mass_ratio = (
+            math.exp(-math.hypot(*delta_v) / (STANDARD_GRAVITY_M_S2 * burn.isp_s)) if burn.isp_s else 1.0
+        )
+        return np.array([point.t_s, *icrf_m_s, mass_ratio])
+
+    def _relative(self, point: _Point, body: str) -> Floats:
+        return point.state[:6] - self.ephemeris.state(body, np.array([point.t_s]))[0]
+
+    def _event_body(self, moment: Moment) -> str | None:
+        return (
+            None if moment.event is None else self.scenario.events[moment.event].body or self.ephemeris.center
+        )
+
+    def _body(self, burn: Burn) -> str:
+        return burn.body or self._event_body(burn) or self.ephemeris.center
+
+    def _gm(self, body: str) -> float:
+        return self.gm_m3_s2.get(body, BODIES[body].gm_m3_s2)
+
+
+def _after(point: _Point, burn: Floats) -> _Point:
+    state = point.state.copy()
+    commands.apply_burn(burn, state)
+    return _Point(point.t_s, state)
+
+
+def _on_the_clock(t_s: float) -> float:
+    """Rounded to the nanosecond at which the dataset will state it."""
+    return round(t_s * NS_PER_S) / NS_PER_S

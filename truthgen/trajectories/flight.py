@@ -1,0 +1,56 @@
+"""One run's trajectory, with its events found and its end settled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from navcore.arrays import Floats
+from navcore.constants import NS_PER_S
+from navcore.ephemeris import Ephemeris
+from navcore.errors import ConfigError
+from truthgen.dynamics.trajectory import Trajectory
+from truthgen.scenario.maneuvers import Event
+from truthgen.trajectories.events import find_event
+
+_SAME_EVENT_S = 1.0  # a run that starts at an apsis is not stopped by it
+
+
+@dataclass(frozen=True)
+class Flight:
+    trajectory: Trajectory
+    thrust: Floats
+    stop_ns: int
+    """From the epoch."""
+    events_ns: dict[str, np.ndarray]
+
+
+def settle_flight(
+    trajectory: Trajectory,
+    thrust: Floats,
+    duration_s: float,
+    events: dict[str, Event],
+    ephemeris: Ephemeris,
+    label: str,
+) -> Flight:
+    """End the run at its first stopping event. An impact that the scenario does not declare is an error."""
+    found_s = {name: find_event(event, trajectory, ephemeris) for name, event in events.items()}
+    stop_s = duration_s
+    for name, event in events.items():
+        if event.type == "impact":
+            stop_s = found_s[name].min(initial=stop_s)
+        elif event.stop:
+            stop_s = found_s[name][found_s[name] > _SAME_EVENT_S].min(initial=stop_s)
+    for impact in (Event(type="impact", body="earth"), Event(type="impact", body="moon")):
+        impact_s = find_event(impact, trajectory, ephemeris).min(initial=np.inf)
+        if impact_s < stop_s:
+            raise ConfigError(
+                f"{label} hits the {impact.body} {impact_s:.1f} s after the epoch; correct initial_state, "
+                f'dispersion or duration_s, or declare [events.impact] with type = "impact" and body = '
+                f'"{impact.body}" to end runs there'
+            )
+
+    def on_the_clock(t_s: Floats) -> np.ndarray:
+        return np.where(t_s == duration_s, np.rint(t_s * NS_PER_S), np.floor(t_s * NS_PER_S)).astype(np.int64)
+
+    events_ns = {name: on_the_clock(t_s[t_s <= stop_s]) for name, t_s in found_s.items()}
+    return Flight(trajectory, thrust, int(on_the_clock(np.array(stop_s))), events_ns)

@@ -1,0 +1,47 @@
+"""What every source of trajectories hands to a campaign."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from navcore.arrays import Floats
+from navcore.columns import Columns
+from navcore.manifest import Dynamics
+from truthgen.dynamics.trajectory import Trajectory
+from truthgen.scenario.schema import Scenario
+from truthgen.streams import Streams
+from truthgen.world import SkyRequest, World
+
+
+@dataclass(frozen=True)
+class Mission:
+    world: World
+    duration_s: float
+    mass_varies: bool
+    nominal: Trajectory
+    fly: Callable[[Streams], Trajectory]
+    """One run's truth. It ends early if it goes underground."""
+    burns: Floats
+    thrust: Floats
+    dynamics: Dynamics
+    onboard_tables: dict[str, Columns]
+    burn_records: list[dict[str, Any]]
+
+
+def sky_request(scenario: Scenario, span_s: float) -> SkyRequest:
+    """All that the scenario's forces, targets and sensors will ask of the sky."""
+    forces, sensors = scenario.forces, scenario.sensors.values()
+    earth_turns = (
+        forces.gravity.earth
+        or forces.drag
+        or any(sensor.needs_earth_orientation() for sensor in sensors)
+        or any(burn.target and burn.target.inclination_deg is not None for burn in scenario.burns.values())
+    )
+    return SkyRequest(
+        scenario.center,
+        span_s,
+        bodies={*forces.point_masses, *(body for sensor in sensors for body in sensor.bodies())},
+        kernels=scenario.kernels,
+        earth_orientation=scenario.earth_orientation if earth_turns else None,
+        moon_gravity_frame=forces.gravity.moon.frame if forces.gravity.moon else None,
+    )

@@ -1,0 +1,91 @@
+"""Initial states, orbit-fixed axes and the spread of states about them."""
+
+import math
+
+import numpy as np
+import spiceypy
+
+from navcore.arrays import Floats
+from navcore.ephemeris import MOON_ME
+from navcore.errors import ConfigError
+from truthgen.reference.bodies import BODIES
+from truthgen.reference.earth_orientation import equator_of_date_to_icrf
+from truthgen.scenario.initial_state import Dispersion, Elements, InitialState
+from truthgen.world import World
+
+
+def initial_orbit(given: InitialState, gm_m3_s2: float, world: World) -> Floats:
+    """Position and velocity on ICRF axes."""
+    if given.elements:
+        orbit = _orbit_of(given.elements, gm_m3_s2, BODIES[given.center].radius_m)
+    else:
+        orbit = np.concatenate([given.position_m or (), given.velocity_m_s or ()])
+    if given.frame == "moon_of_date":
+        orbit = (orbit.reshape(2, 3) @ world.ephemeris.rotation_to_icrf(MOON_ME, np.zeros(1))[0].T).ravel()
+    elif given.frame != "icrf":
+        to_icrf = equator_of_date_to_icrf(world.epoch_tai_ns, true=given.frame == "earth_true_of_date")
+        orbit = (orbit.reshape(2, 3) @ to_icrf.T).ravel()
+    check_above_ground(orbit, world, "initial_state")
+    return orbit
+
+
+def check_above_ground(state: Floats, world: World, key: str) -> None:
+    for body in ("earth", "moon"):
+        distance_m = np.linalg.norm(state[:3] - world.ephemeris.position_m(body, np.zeros(1))[0])
+        if distance_m <= BODIES[body].radius_m:
+            hint = "; are these kilometres?" if distance_m < 0.2 * BODIES[body].radius_m else ""
+            raise ConfigError(
+                f"{key}: the start is inside the {body}, {distance_m:.7g} m from its centre{hint}"
+            )
+
+
+def _orbit_of(elements: Elements, gm_m3_s2: float, radius_m: float) -> Floats:
+    e = elements.eccentricity
+    if elements.semi_major_axis_m is not None:
+        periapsis_m = elements.semi_major_axis_m * (1 - e)
+    else:
+        periapsis_m = radius_m + (elements.periapsis_altitude_m or 0.0)
+    if periapsis_m <= 0:
+        raise ConfigError("initial_state.elements.periapsis_altitude_m: it is below the body's centre")
+    node, inclination, argument, mean_anomaly = np.radians(
+        [
+            elements.ascending_node_deg,
+            elements.inclination_deg,
+            elements.periapsis_argument_deg,
+            elements.mean_anomaly_deg or 0.0,
+        ]
+    )
+    if elements.true_anomaly_deg is None:
+        conic = np.array([periapsis_m, e, inclination, node, argument, mean_anomaly, 0.0, gm_m3_s2])
+        return np.array(spiceypy.conics(conic, elements.time_since_periapsis_s or 0.0))
+    anomaly, parameter_m = math.radians(elements.true_anomaly_deg), periapsis_m * (1 + e)
+    cos, sin = math.cos(anomaly), math.sin(anomaly)
+    in_plane = [
+        np.array([cos, sin, 0.0]) * parameter_m / (1 + e * cos),
+        np.array([-sin, e + cos, 0.0]) * math.sqrt(gm_m3_s2 / parameter_m),
+    ]
+    return (in_plane @ spiceypy.eul2m(argument, inclination, node, 3, 1, 3)).ravel()
+
+
+def frame_axes(frame: str, orbit: Floats) -> Floats:
+    """The axes of "icrf", "vnb" or "rtn" as columns, for a position and velocity relative to a body."""
+    if frame == "icrf":
+        return np.eye(3)
+    r_m, v_m_s = orbit[:3], orbit[3:6]
+    momentum = np.cross(r_m, v_m_s)
+    if not momentum.any():
+        raise ConfigError(f'frame = "{frame}" is not defined where the velocity is radial or zero')
+    if frame == "vnb":
+        axes = np.column_stack([v_m_s, momentum, np.cross(v_m_s, momentum)])
+    else:
+        axes = np.column_stack([r_m, np.cross(momentum, r_m), momentum])
+    return axes / np.linalg.norm(axes, axis=0)
+
+
+def spread_factor(spread: Dispersion, nominal: Floats) -> Floats:
+    """A 7x7 square root of the covariance of position, velocity and mass."""
+    axes = frame_axes(spread.frame, nominal)
+    factor = np.zeros((7, 7))
+    factor[:3, :3], factor[3:6, 3:6] = axes * spread.position_sigma_m, axes * spread.velocity_sigma_m_s
+    factor[6, 6] = spread.mass_sigma_kg
+    return factor

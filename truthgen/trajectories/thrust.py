@@ -1,0 +1,79 @@
+"""Turning ``[thrust]`` into the segments of `navcore.commands`."""
+
+from pathlib import Path
+
+import numpy as np
+
+from navcore import commands
+from navcore.arrays import Floats
+from navcore.columns import DIRECTION, stack
+from navcore.constants import NS_PER_S, STANDARD_GRAVITY_M_S2
+from navcore.csv_tables import read_numeric_csv
+from navcore.dataset import nanoseconds
+from navcore.errors import ConfigError, DataError
+from truthgen.reference.inputs import Inputs
+from truthgen.scenario.maneuvers import ThrustArc
+from truthgen.scenario.schema import Scenario
+
+
+def segments(t_s: Floats, thrust_n: Floats | float, directions: Floats, exhaust_speed_m_s: float) -> Floats:
+    """One segment between each two of ``t_s``, with a unit vector given at each of those times."""
+    t_s = nanoseconds(t_s) / NS_PER_S
+    rows = np.zeros((len(t_s) - 1, commands.THRUST_COLUMNS))
+    rows[:, commands.START], rows[:, commands.STOP] = t_s[:-1], t_s[1:]
+    rows[:, commands.THRUST], rows[:, commands.EXHAUST_SPEED] = thrust_n, exhaust_speed_m_s
+    rows[:, commands.START_DIRECTION :] = np.hstack([directions[:-1], directions[1:]])
+    return rows[(rows[:, commands.THRUST] > 0) & (np.diff(t_s) > 0)]
+
+
+def plan_thrust(scenario: Scenario, inputs: Inputs) -> Floats:
+    arcs = {
+        name: _arc_segments(name, arc, scenario.duration_s, inputs) for name, arc in scenario.thrust.items()
+    }
+    rows = np.vstack([commands.NO_THRUST, *arcs.values()])
+    order = np.argsort(rows[:, commands.START], kind="stable")
+    rows, names = rows[order], np.array([name for name, arc in arcs.items() for _ in arc])[order]
+    for clash in np.flatnonzero(rows[1:, commands.START] < rows[:-1, commands.STOP]):
+        raise ConfigError(f"thrust.{names[clash + 1]}: it overlaps thrust.{names[clash]}")
+
+    times_s = rows[:, : commands.THRUST].clip(max=scenario.duration_s)
+    fuel_kg = np.diff(times_s)[:, 0] @ (rows[:, commands.THRUST] / rows[:, commands.EXHAUST_SPEED])
+    if len(rows) and fuel_kg >= (scenario.spacecraft.mass_kg or 0):
+        raise ConfigError(f"thrust: it uses {fuel_kg:.4g} kg, which is more than spacecraft.mass_kg")
+    return rows
+
+
+def _arc_segments(name: str, arc: ThrustArc, duration_s: float, inputs: Inputs) -> Floats:
+    exhaust_speed_m_s = arc.isp_s * STANDARD_GRAVITY_M_S2
+    if arc.table is not None:
+        rows = segments(*_read_table(inputs.find(arc.table, f"thrust.{name}.table")), exhaust_speed_m_s)
+    else:
+        directions = np.zeros((2, 3))
+        if isinstance(arc.direction, tuple):
+            directions += np.array(arc.direction) / np.linalg.norm(arc.direction)
+        t_s = np.array([arc.start_s, arc.stop_s or duration_s])
+        rows = segments(t_s, arc.thrust_n or 0.0, directions, exhaust_speed_m_s)
+        rows[:, commands.ALONG_VELOCITY] = {"velocity": 1, "anti-velocity": -1}.get(str(arc.direction), 0)
+    if len(rows) == 0 or rows[0, commands.START] >= duration_s:
+        raise ConfigError(f"thrust.{name}: it gives no thrust before duration_s")
+    return rows
+
+
+def _read_table(path: Path) -> tuple[Floats, Floats, Floats]:
+    table = read_numeric_csv(path, ("t_s", "thrust_n", *DIRECTION))
+    t_s, thrust_n, directions = table["t_s"], table["thrust_n"][:-1], stack(DIRECTION, table)
+    lengths = np.linalg.norm(directions, axis=1, keepdims=True)
+    directions = directions / np.where(lengths > 0, lengths, 1.0)
+    # A row that only ends an arc need not give a direction: the one before it holds.
+    ending = np.flatnonzero(lengths[1:, 0] == 0) + 1
+    directions[ending] = directions[ending - 1]
+    turned_back = np.sum(directions[:-1] * directions[1:], axis=1) < -0.9
+    for wrong, problem in (
+        ((np.diff(t_s) <= 0) | (t_s[:-1] < 0), "t_s must start at 0 or later and increase"),
+        (thrust_n < 0, "thrust_n is negative"),
+        ((thrust_n > 0) & (lengths[:-1, 0] == 0), "the direction is zero"),
+        ((thrust_n > 0) & turned_back, "the direction all but reverses by the next row; add rows between"),
+    ):
+        if wrong.any():
+            raise DataError(f"{path}, at t_s = {t_s[wrong.argmax()]:g}: {problem}")
+    return t_s, thrust_n, directions
