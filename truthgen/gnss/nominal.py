@@ -1,0 +1,157 @@
+"""The nominal GPS constellation: Keplerian orbits in the published slots, drifting under J2."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from navcore.arrays import Floats, Ints
+from navcore.config import read_toml
+from navcore.constants import DAY_S, NS_PER_S
+from navcore.jit import kernel
+from truthgen.gnss.rows import checked_rows
+from truthgen.packaged import CATALOGS
+from truthgen.reference.bodies import BODIES
+from truthgen.reference.time import parse_epoch
+from truthgen.world import World
+
+_CAVEAT = "GPS orbits and clocks are synthetic: a nominal constellation of 27 slots, not the real satellites."
+
+
+class Elements(NamedTuple):
+    """Mean elements at the scenario's epoch. Arrays run over the satellites."""
+
+    semi_major_axis_m: float
+    inclination_rad: float
+    node_rate_rad_s: float
+    perigee_rate_rad_s: float
+    anomaly_rate_rad_s: float
+    eccentricity: Floats
+    node_rad: Floats
+    perigee_rad: Floats
+    mean_anomaly_rad: Floats
+
+
+class Clocks(NamedTuple):
+    """Each offset is a slow sinusoid."""
+
+    amplitude_s: Floats
+    frequency_rad_s: Floats
+    phase_rad: Floats
+
+
+@dataclass(frozen=True)
+class NominalConstellation:
+    satellites: tuple[str, ...]
+    elements: Elements
+    clocks: Clocks
+    synthetic: bool = True
+
+    def states(self, satellite: Ints, t_s: Floats) -> Floats:
+        satellite, t_s = checked_rows(satellite, t_s, len(self.satellites))
+        states = np.empty((len(t_s), 8))
+        _fill_states(self.elements, self.clocks, satellite, t_s, states)
+        return states
+
+
+def load_nominal(world: World) -> NominalConstellation:
+    """Carried forward from the table's epoch, so that every scenario sees the same sky at one instant."""
+    path = CATALOGS / "gps_constellation.toml"
+    table = read_toml(
+        world.inputs.record(path, "GPS SPS Performance Standard 2008, 27 slots", synthetic=True)
+    )
+    if _CAVEAT not in world.caveats:
+        world.caveats.append(_CAVEAT)
+    slots = [
+        (plane["node_deg"], slot_deg) for plane in table["planes"] for slot_deg in plane["slots_deg"].values()
+    ]
+    node_rad, latitude_rad = np.radians(slots).T
+    count, age_s = len(slots), (world.epoch_tai_ns - parse_epoch(table["epoch"])) / NS_PER_S
+
+    axis_m, inclination_rad = table["semi_major_axis_m"], math.radians(table["inclination_deg"])
+    node_rate, perigee_rate, anomaly_rate = _secular_rates_rad_s(axis_m, inclination_rad, table["j2"])
+    perigee_rad = _spread(count, 2, 0.0, math.tau)
+    elements = Elements(
+        semi_major_axis_m=axis_m,
+        inclination_rad=inclination_rad,
+        node_rate_rad_s=node_rate,
+        perigee_rate_rad_s=perigee_rate,
+        anomaly_rate_rad_s=anomaly_rate,
+        eccentricity=_spread(count, 3, *table["eccentricity"]),
+        node_rad=(node_rad + node_rate * age_s) % math.tau,
+        perigee_rad=(perigee_rad + perigee_rate * age_s) % math.tau,
+        mean_anomaly_rad=(latitude_rad - perigee_rad + anomaly_rate * age_s) % math.tau,
+    )
+    frequency_rad_s = math.tau / (DAY_S * _spread(count, 5, *table["clock_period_days"]))
+    clocks = Clocks(
+        amplitude_s=_spread(count, 7, *table["clock_amplitude_s"]),
+        frequency_rad_s=frequency_rad_s,
+        phase_rad=_spread(count, 11, 0.0, math.tau) + frequency_rad_s * age_s,
+    )
+    return NominalConstellation(tuple(f"G{k + 1:02d}" for k in range(count)), elements, clocks)
+
+
+def _spread(count: int, prime: int, low: float, high: float) -> Floats:
+    """Values that fill a range evenly with no random generator; different primes give unrelated orders."""
+    return low + (high - low) * (np.arange(1, count + 1) * math.sqrt(prime) % 1)
+
+
+def _secular_rates_rad_s(axis_m: float, inclination_rad: float, j2: float) -> tuple[float, float, float]:
+    """Of node, perigee and mean anomaly. All share a circular orbit's, which keeps the slots' spacing."""
+    earth = BODIES["earth"]
+    mean_motion = math.sqrt(earth.gm_m3_s2 / axis_m**3)
+    scale = 0.75 * j2 * (earth.radius_m / axis_m) ** 2 * mean_motion
+    cosine = math.cos(inclination_rad)
+    return -2 * scale * cosine, scale * (5 * cosine**2 - 1), mean_motion + scale * (3 * cosine**2 - 1)
+
+
+@kernel
+def _eccentric_anomaly_rad(mean_anomaly_rad: float, eccentricity: float) -> float:
+    """Three Newton steps reach rounding error for eccentricities up to 0.05."""
+    anomaly_rad = mean_anomaly_rad
+    for _ in range(3):
+        residual_rad = anomaly_rad - eccentricity * math.sin(anomaly_rad) - mean_anomaly_rad
+        anomaly_rad -= residual_rad / (1 - eccentricity * math.cos(anomaly_rad))
+    return anomaly_rad
+
+
+@kernel
+def _turn(
+    x: float, y: float, vx: float, vy: float, angle_rad: float, rate_rad_s: float
+) -> tuple[float, float, float, float]:
+    """A position and velocity in a plane, turned through an angle that is itself changing."""
+    cosine, sine = math.cos(angle_rad), math.sin(angle_rad)
+    vx, vy = vx - rate_rad_s * y, vy + rate_rad_s * x
+    return cosine * x - sine * y, sine * x + cosine * y, cosine * vx - sine * vy, sine * vx + cosine * vy
+
+
+@kernel
+def _in_plane(elements: Elements, k: int, t_s: float) -> tuple[float, float, float, float]:
+    """Position and velocity in the orbit's plane, with x towards the ascending node."""
+    eccentricity, major_m = elements.eccentricity[k], elements.semi_major_axis_m
+    minor_m = major_m * math.sqrt(1 - eccentricity**2)
+    mean_anomaly_rad = elements.mean_anomaly_rad[k] + elements.anomaly_rate_rad_s * t_s
+    anomaly_rad = _eccentric_anomaly_rad(mean_anomaly_rad, eccentricity)
+    cosine, sine = math.cos(anomaly_rad), math.sin(anomaly_rad)
+    rate_rad_s = elements.anomaly_rate_rad_s / (1 - eccentricity * cosine)
+    x, y = major_m * (cosine - eccentricity), minor_m * sine
+    vx, vy = -major_m * sine * rate_rad_s, minor_m * cosine * rate_rad_s
+    perigee_rad = elements.perigee_rad[k] + elements.perigee_rate_rad_s * t_s
+    return _turn(x, y, vx, vy, perigee_rad, elements.perigee_rate_rad_s)
+
+
+@kernel
+def _fill_states(elements: Elements, clocks: Clocks, satellite: Ints, t_s: Floats, states: Floats) -> None:
+    cosine, sine = math.cos(elements.inclination_rad), math.sin(elements.inclination_rad)
+    for row in range(t_s.size):
+        k, state = satellite[row], states[row]
+        x, y, vx, vy = _in_plane(elements, k, t_s[row])
+        node_rad = elements.node_rad[k] + elements.node_rate_rad_s * t_s[row]
+        state[0], state[1], state[3], state[4] = _turn(
+            x, y * cosine, vx, vy * cosine, node_rad, elements.node_rate_rad_s
+        )
+        state[2], state[5] = y * sine, vy * sine
+        phase_rad = clocks.phase_rad[k] + clocks.frequency_rad_s[k] * t_s[row]
+        state[6] = clocks.amplitude_s[k] * math.sin(phase_rad)
+        state[7] = clocks.amplitude_s[k] * clocks.frequency_rad_s[k] * math.cos(phase_rad)

@@ -1,0 +1,17 @@
+"""The check that every constellation makes before its kernels index anything."""
+
+import numpy as np
+
+from navcore.arrays import Floats, Ints
+
+
+def checked_rows(satellite: Ints, t_s: Floats, count: int) -> tuple[Ints, Floats]:
+    """Indices among ``count`` satellites and their times, as contiguous arrays of one length."""
+    satellite, t_s = np.asarray(satellite), np.asarray(t_s)
+    if satellite.ndim != 1 or satellite.shape != t_s.shape:
+        raise ValueError(f"satellite and t_s must have one shape (N,), not {satellite.shape} and {t_s.shape}")
+    if satellite.size and (
+        satellite.dtype.kind not in "iu" or satellite.min() < 0 or satellite.max() >= count
+    ):
+        raise ValueError(f"satellite must hold whole numbers from 0 to {count - 1}")
+    return np.ascontiguousarray(satellite, dtype=np.int64), np.ascontiguousarray(t_s, dtype=np.float64)

@@ -1,0 +1,136 @@
+"""The header of an SP3 file, and the format's epochs and satellite names."""
+
+import datetime
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from navcore.constants import NS_PER_S
+from navcore.errors import DataError
+from truthgen.gnss.compression import read_compressed_head
+from truthgen.reference.time import tai_ns_of
+
+# For each time system, one of our scales and the seconds by which the system lags it. GLO is UTC as
+# GLONASS keeps it, without Moscow's three hours. Versions a and b leave the field as "ccc".
+_TIME_SYSTEMS = {
+    **dict.fromkeys(("GPS", "GAL", "QZS", "IRN", "ccc"), ("GPS", 0)),
+    "BDT": ("GPS", 14),
+    "TAI": ("TAI", 0),
+    "UTC": ("UTC", 0),
+    "GLO": ("UTC", 0),
+}
+_SATELLITE = re.compile(r"([A-Z ])([ \d]\d)")
+
+Line = tuple[int, str]
+"""A line's number, from 1, and its text."""
+
+
+@dataclass(frozen=True)
+class Sp3Header:
+    version: str
+    has_velocities: bool
+    start_tai_ns: int
+    epochs: int
+    step_s: float
+    frame: str
+    agency: str
+    time_system: str
+    satellites: tuple[str, ...]
+
+
+def numbered_lines(text: str) -> list[Line]:
+    """Without blank lines, trailing blanks or the end-of-file mark of DOS."""
+    stripped = (line.rstrip() for line in text.rstrip("\x1a").split("\n"))
+    return [(number, line) for number, line in enumerate(stripped, 1) if line]
+
+
+def peek_header(path: Path) -> Sp3Header:
+    """The header alone, to tell cheaply which times a file covers."""
+    return parse_header(numbered_lines(read_compressed_head(path)), path)
+
+
+def parse_header(lines: list[Line], path: Path) -> Sp3Header:
+    """``lines`` are those of the file from its start, at least as far as the time system."""
+    if not lines:
+        raise DataError(f"{path}: the file is empty")
+    number, first = lines[0]
+    if not re.match(r"#[a-d][PV ]", first):
+        raise DataError(f"{path}, line {number}: not SP3 of version a to d, which starts like '#cP2021'")
+    time_system = _time_system(lines, path)
+    try:
+        start_tai_ns, epochs = parse_time(first[3:31], time_system), int(first[32:39])
+        if epochs < 1:
+            raise ValueError("it declares no epochs")
+        number, second = lines[1]
+        step_s = float(second[24:38])
+        if not (second.startswith("##") and 0 < step_s < math.inf):
+            raise ValueError("expected '##' and a positive interval between epochs")
+    except ValueError as error:
+        raise DataError(f"{path}, line {number}: cannot read the header: {error}") from None
+    return Sp3Header(
+        version=first[1],
+        has_velocities=first[2] == "V",
+        start_tai_ns=start_tai_ns,
+        epochs=epochs,
+        step_s=step_s,
+        frame=first[46:51].strip(),
+        agency=first[56:60].strip(),
+        time_system=time_system,
+        satellites=_satellites(lines, path),
+    )
+
+
+def parse_time(text: str, time_system: str) -> int:
+    """``t_tai_ns`` of a year, month, day, hour, minute and second. Raises ValueError."""
+    words = text.split()
+    if len(words) != 6:
+        raise ValueError(f"{text.strip()!r} is not a year, month, day, hour, minute and second")
+    year, month, day, hour, minute = (int(word) for word in words[:5])
+    second = float(words[5])
+    # Some writers give midnight as hour 24, or round up to second 60.
+    if not (0 <= hour <= 24 and 0 <= minute < 60 and 0 <= second <= 60):
+        raise ValueError(f"{text.strip()!r} has no such time of day")
+    days, whole_s = divmod(hour * 3600 + minute * 60 + int(second), 86_400)
+    date = datetime.date(year, month, day) + datetime.timedelta(days)
+    scale, lag_s = _TIME_SYSTEMS[time_system]
+    return tai_ns_of(date, whole_s * NS_PER_S + round(second % 1 * NS_PER_S), scale) + lag_s * NS_PER_S
+
+
+def satellite_name(field: str) -> str:
+    """'G01' from 'G01', 'G 1' or, as version a has it, '  1'. Raises ValueError."""
+    match = _SATELLITE.fullmatch(field)
+    if not match or not int(match[2]):
+        raise ValueError(f"{field!r} is not a satellite")
+    return f"{match[1].strip() or 'G'}{int(match[2]):02d}"
+
+
+def _time_system(lines: list[Line], path: Path) -> str:
+    for number, line in lines[2:]:
+        if line.startswith("%c"):
+            if line[9:12] not in _TIME_SYSTEMS:
+                known = ", ".join(name for name in _TIME_SYSTEMS if name.isupper())
+                raise DataError(f"{path}, line {number}: the time system {line[9:12]!r} is none of {known}")
+            return line[9:12].replace("ccc", "GPS")
+        if line.startswith("*"):
+            break
+    else:
+        number = lines[-1][0]
+    raise DataError(
+        f"{path}, line {number}: the header ends without its '%c' line, which has the time system"
+    )
+
+
+def _satellites(lines: list[Line], path: Path) -> tuple[str, ...]:
+    listing = [(number, line) for number, line in lines[2:64] if line.startswith("+ ")]
+    if not listing:
+        raise DataError(f"{path}, line {lines[2][0]}: the header has no list of satellites")
+    number, first = listing[0]
+    fields = "".join(line[9:60].ljust(51) for _, line in listing)
+    try:
+        names = tuple(satellite_name(fields[3 * i : 3 * i + 3]) for i in range(int(first[2:6])))
+        if not names or len(set(names)) < len(names):
+            raise ValueError("it is empty, or names a satellite twice")
+    except ValueError as error:
+        raise DataError(f"{path}, line {number}: cannot read the list of satellites: {error}") from None
+    return names
