@@ -92,13 +92,19 @@ def _pieces(
         if not kept.any():
             continue
         t_s, step_s = t_s[kept], file.header.step_s
-        r_icrf_m = file.position_itrf_m[kept] @ world.ephemeris.rotation_to_icrf(ITRF, t_s).transpose(0, 2, 1)
+        r_icrf_m = file.position_itrf_m[kept] @ _itrf_to_icrf(world, t_s).transpose(0, 2, 1)
         for k, name in enumerate(file.header.satellites):
             if name[0] in systems:
                 orbits.setdefault(name, []).append(Piece(t_s, r_icrf_m[:, k], file.maneuver[kept, k], step_s))
                 clock = Piece(t_s, file.clock_s[kept, k, None], file.clock_event[kept, k], step_s)
                 clocks.setdefault(name, []).append(clock)
     return orbits, clocks
+
+
+def _itrf_to_icrf(world: World, t_s: Floats) -> Floats:
+    """Interpolated matrices shrink a GPS orbit by up to 3 mm. One Newton step makes them orthogonal again."""
+    rotations = world.ephemeris.rotation_to_icrf(ITRF, t_s)
+    return 1.5 * rotations - 0.5 * rotations @ rotations.transpose(0, 2, 1) @ rotations
 
 
 def _caveats(

@@ -49,7 +49,7 @@ def read_sp3(path: Path) -> Sp3File:
         except ValueError as error:
             cut = "; the file seems cut short" if number == lines[-1][0] else ""
             raise DataError(f"{path}, line {number}: {error}{cut}") from None
-    if problem := records.shortfall(has_end_mark=lines[-1][1] == "EOF"):
+    if problem := records.shortfall(last_line=lines[-1][1]):
         raise DataError(f"{path}, line {lines[-1][0]}: {problem}")
 
     positions, velocities = records.table("P"), records.table("V")
@@ -126,15 +126,17 @@ class _Records:
             if len(line) > 74:
                 self.flags[cell] = line[74:80].ljust(6)
 
-    def shortfall(self, has_end_mark: bool) -> str | None:
+    def shortfall(self, last_line: str) -> str | None:
         """What shows the file to be incomplete. A lost end mark alone does no harm."""
+        has_end_mark = last_line == "EOF"
         found, declared = len(self.t_tai_ns), self.header.epochs
         if found != declared:
             cut = "" if has_end_mark or found > declared else "; the file is cut short"
             return f"the header declares {declared} epochs, but there are {found}{cut}"
         last_cells = [(found - 1, column) for column in self.columns.values()]
         kinds = "PV" if self.header.has_velocities else "P"
-        if not has_end_mark and any(cell not in self.values[kind] for kind in kinds for cell in last_cells):
+        is_whole = len(last_line) >= 60 and all(cell in self.values[k] for k in kinds for cell in last_cells)
+        if not has_end_mark and not is_whole:
             return "the file is cut short within its last epoch"
         return None
 

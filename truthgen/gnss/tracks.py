@@ -12,7 +12,7 @@ from truthgen.gnss.interpolation import Track
 # One lost sample makes two steps. A leap second or a change of time system makes a little over one.
 LONGEST_STEPS = 1.5
 
-# Sound GPS orbits stay under 0.2 m by the measure of `_jumps_m`, across midnights too.
+# By the measure of `_jumps_m`, sound orbits stay under 0.7 m: at midnights, and on eccentric Galileo orbits.
 _ORBIT_JUMP_M = 2.0
 _JUMP_POINTS = 12
 # Several times the dither of Selective Availability, the roughest that sound clocks have been.
