@@ -7,7 +7,7 @@ import platformdirs
 
 CACHE_VARIABLE = "TRUTHGEN_CACHE"
 PRODUCTS = ("igs", "lola", "grail", "kernels")
-"""Each has a sub-folder of its name, in the cache and on a mirror."""
+"""Each has a sub-folder of its name in the cache."""
 
 
 def cache_folder(override: str | Path | None = None) -> Path:

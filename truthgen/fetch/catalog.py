@@ -1,0 +1,36 @@
+"""What can be downloaded, and from where: catalogs/downloads.toml."""
+
+from pathlib import PurePosixPath
+
+from navcore.config import PositiveCount, Section, read_toml, validate
+from truthgen.packaged import CATALOGS
+
+
+class RemoteFile(Section):
+    path: str
+    """From the product's base address."""
+    size_bytes: PositiveCount | None = None
+    sha256: str | None = None
+    starts_with: str = ""
+
+    @property
+    def name(self) -> str:
+        return PurePosixPath(self.path).name
+
+
+class Item(Section):
+    """Files that are of use only together."""
+
+    description: str
+    files: tuple[RemoteFile, ...]
+
+
+class Product(Section):
+    description: str
+    base: str
+    items: dict[str, Item] = {}
+
+
+def list_products() -> dict[str, Product]:
+    path = CATALOGS / "downloads.toml"
+    return {name: validate(Product, table, f"{path}, {name}") for name, table in read_toml(path).items()}

@@ -1,0 +1,175 @@
+"""Fetching products into the cache. A file appears under its own name only once it is whole and checked."""
+
+import datetime
+import functools
+import hashlib
+import os
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import filelock
+
+from navcore.errors import ConfigError, DataError, OutputError, suggestion
+from navcore.progress import Progress, silent, track
+from truthgen.fetch.cache import cache_folder
+from truthgen.fetch.catalog import RemoteFile, list_products
+from truthgen.fetch.igs import FIRST_DAY, days_from, final_names, gps_week
+from truthgen.fetch.transfer import NotFoundError, discard, transfer
+from truthgen.gnss.sp3 import read_sp3
+from truthgen.reference.time import tai_ns_of
+
+MIRROR_VARIABLE = "TRUTHGEN_MIRROR"
+_ADDRESS = re.compile(r"https?://(\w[\w-]*(\.[\w-]+)*|\[[\da-f:]+\])(:\d{1,5})?(/[!-~]*)?", re.ASCII | re.I)
+
+Check = Callable[[Path], str | None]
+"""Says what is wrong with a file, if anything is."""
+
+
+@dataclass(frozen=True)
+class Fetched:
+    path: Path
+    downloaded: bool
+    """False if the cache already held a sound copy."""
+
+
+def fetch(
+    product: str,
+    names: Sequence[str],
+    *,
+    cache: str | Path | None = None,
+    mirror: str | None = None,
+    force: bool = False,
+    progress: Progress = silent,
+) -> list[Fetched]:
+    """Download the named items of "lola", "grail" or "kernels", as `list_products` has them.
+
+    Parameters
+    ----------
+    cache
+        Default: `cache_folder`. Files go to the sub-folder that is named after the product.
+    mirror
+        Replaces the product's base address. Default: ``$TRUTHGEN_MIRROR``, if set.
+    force
+        Download even what the cache holds.
+    """
+    products = list_products()
+    if product not in products:
+        raise ConfigError(f"unknown product {product!r}; {suggestion(product, products)}")
+    items = products[product].items
+    if not items:
+        raise ConfigError(f"{product} is fetched by date, not by name")
+    if not names:
+        raise ConfigError(f"name what to fetch of {product}: {', '.join(items)}")
+    for name in names:
+        if name.lower() not in items:
+            raise ConfigError(f"{product} has no {name!r}; {suggestion(name, items)}")
+    base, folder = _base(products[product].base, mirror), cache_folder(cache) / product
+    fetched = []
+    for file in dict.fromkeys(file for name in names for file in items[name.lower()].files):
+        path, check = folder / file.name, functools.partial(_file_problem, file)
+        is_needed = force or not _is_sound(path, check)
+        if is_needed:
+            try:
+                _download(f"{base}/{file.path}", path, check, file.size_bytes, progress)
+            except NotFoundError as error:
+                raise NotFoundError(f"{error}; the file may have moved, so try --mirror") from None
+        fetched.append(Fetched(path, is_needed))
+    return fetched
+
+
+def fetch_igs(
+    start: datetime.date,
+    stop: datetime.date,
+    *,
+    cache: str | Path | None = None,
+    mirror: str | None = None,
+    force: bool = False,
+    progress: Progress = silent,
+) -> list[Fetched]:
+    """Download the IGS final orbits of these days of GPS time, both included. The rest is as in `fetch`."""
+    if stop < start:
+        raise ConfigError(f"the last day, {stop}, is before the first, {start}")
+    if start < FIRST_DAY or stop > datetime.date.today():
+        raise ConfigError(f"IGS final orbits run from {FIRST_DAY} to a few weeks ago, not {start} to {stop}")
+    base, folder = _base(list_products()["igs"].base, mirror), cache_folder(cache) / "igs"
+    return [
+        _fetch_day(day, base, folder, force) for day in track(days_from(start, stop), "IGS orbits", progress)
+    ]
+
+
+def _fetch_day(day: datetime.date, base: str, folder: Path, force: bool) -> Fetched:
+    paths, check = [folder / name for name in final_names(day)], functools.partial(_orbit_problem, day)
+    for path in paths:
+        if not force and _is_sound(path, check):
+            return Fetched(path, downloaded=False)
+    week_url = f"{base}/{gps_week(day):04d}"
+    for path, other in (paths, paths[::-1]):
+        try:
+            _download(f"{week_url}/{path.name}", path, check, None, silent)
+        except NotFoundError:
+            continue
+        other.unlink(missing_ok=True)  # a stale or damaged copy would be found in place of this one
+        return Fetched(path, downloaded=True)
+    raise NotFoundError(
+        f"no IGS final orbits for {day}: {week_url} has neither {paths[0].name} nor {paths[1].name} (404); "
+        "they appear two to three weeks late, and an older day may need another archive, with --mirror"
+    )
+
+
+def _base(default: str, mirror: str | None) -> str:
+    base = (mirror or os.environ.get(MIRROR_VARIABLE) or default).strip()
+    if not _ADDRESS.fullmatch(base):
+        raise ConfigError("the mirror must look like https://host/folder, with no user name or password")
+    return base.rstrip("/")
+
+
+def _download(url: str, path: Path, check: Check, size_bytes: int | None, progress: Progress) -> None:
+    partial = path.parent / ".partial" / f"{path.name}.part"
+    try:
+        partial.parent.mkdir(parents=True, exist_ok=True)
+        with filelock.FileLock(partial.with_suffix(".lock")):  # two writers would interleave their bytes
+            transfer(url, partial, size_bytes, progress)
+            if problem := check(partial):
+                discard(partial)
+                raise DataError(f"{url}: {problem}; the download was discarded, so try again or try --mirror")
+            with partial.open("r+b") as file:
+                os.fsync(file.fileno())
+            partial.replace(path)
+            discard(partial)
+    except OSError as error:
+        raise OutputError(
+            f"cannot write {path}: {error.strerror}; choose another folder with --cache"
+        ) from None
+
+
+def _is_sound(path: Path, check: Check) -> bool:
+    try:
+        return path.is_file() and check(path) is None
+    except OSError:
+        return False
+
+
+def _file_problem(file: RemoteFile, path: Path) -> str | None:
+    size_bytes = path.stat().st_size
+    if not size_bytes:
+        return "the file is empty"
+    if file.size_bytes not in (None, size_bytes):
+        return f"the file has {size_bytes} bytes, not {file.size_bytes}"
+    with path.open("rb") as stream:
+        if not stream.read(256).lstrip().startswith(file.starts_with.encode()):
+            return f"the file does not start with {file.starts_with}, as its format requires"
+        stream.seek(0)
+        if file.sha256 and (digest := hashlib.file_digest(stream, "sha256").hexdigest()) != file.sha256:
+            return f"the SHA-256 checksum is {digest}, not the published {file.sha256}"
+    return None
+
+
+def _orbit_problem(day: datetime.date, path: Path) -> str | None:
+    """Unix compress has no checksum of its own, so the file is read in full."""
+    try:
+        t_tai_ns = read_sp3(path).t_tai_ns
+    except DataError as error:
+        return str(error).removeprefix(str(path)).lstrip(",: ")
+    return None if t_tai_ns[0] == tai_ns_of(day, 0, "GPS") else f"its orbits are not those of {day}"
