@@ -19,7 +19,7 @@ lint: .venv/installed
 bench: .venv/installed
 	$(BIN)/pip install --quiet --editable ".[bench]"
 	$(BIN)/python benchmarks/propagation.py
-	$(BIN)/python benchmarks/demo.py
+	$(BIN)/python benchmarks/commands.py
 
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

@@ -76,7 +76,11 @@ class FilterSettings(Section):
 def preset_document(presets: Mapping[str, Mapping[str, Any]], name: str) -> dict[str, Any]:
     """The settings recommended for one filter: those for all, then its own."""
     implied = {"estimator": name} if name in ESTIMATORS else {}
-    return {**presets.get(ALL_FILTERS, {}), **implied, **presets.get(name, {})}
+    document = {**presets.get(ALL_FILTERS, {}), **implied}
+    for key, value in presets.get(name, {}).items():
+        both_tables = isinstance(value, dict) and isinstance(document.get(key), dict)
+        document[key] = document[key] | value if both_tables else value
+    return document
 
 
 def resolve_presets(presets: Mapping[str, Mapping[str, Any]]) -> dict[str, FilterSettings]:

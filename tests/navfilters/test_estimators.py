@@ -1,0 +1,182 @@
+"""The estimators on models written here, against the textbook's equations."""
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+from navcore.errors import ConfigError
+from navcore.jit import kernel
+from navfilters.estimators.kalman import NIS_SUM, REJECTED, Tuning, run_kalman
+from navfilters.estimators.unscented import sigma_scaling
+from navfilters.measurements.base import VALUE, Channel
+from navfilters.measurements.rows import Series, merge
+from navfilters.motion.base import MotionModel
+from navfilters.state import Auxiliary, StateLayout
+
+STATES = [("x", "m"), ("vx", "m_s")]
+MEAN, COVARIANCE = np.array([1.0, -0.5]), np.array([[4.0, 0.6], [0.6, 0.25]])
+
+
+@kernel
+def drift(data, start_s, stop_s, states, transition, noise):
+    """Constant velocity with white acceleration; ``bend`` makes it nonlinear."""
+    (density, bend), dt = data, stop_s - start_s
+    for state in states:
+        state[0] += dt * state[1] + bend * state[0] * state[1]
+    transition[0, 0], transition[0, 1], transition[1, 0], transition[1, 1] = 1.0, dt, 0.0, 1.0
+    noise[0, 0], noise[1, 1] = density * dt**3 / 3, density * dt
+    noise[0, 1] = noise[1, 0] = density * dt**2 / 2
+
+
+@kernel
+def linear(state, context, constants, jacobian, result):
+    result[VALUE] = 0.0
+    for i in range(context.size):
+        result[VALUE] += context[i] * state[i]
+        if jacobian.size:
+            jacobian[i] = context[i]
+
+
+@kernel
+def bearing(state, context, constants, jacobian, result):
+    result[VALUE] = np.arctan2(state[1] - context[1], state[0] - context[0])
+
+
+def filtered(series, layout, epochs_s, scaling=None, bend=0.0, editing_chi2=np.inf, density=0.3):
+    motion = MotionModel(STATES, [], drift, lambda run: (density, bend)).bind(0)
+    factor = np.zeros((layout.size, 2 * layout.size - 2))
+    factor[:2, :2], factor[2:, 2:] = np.linalg.cholesky(COVARIANCE), layout.auxiliary_factor(0.0)
+    tuning = Tuning(
+        scaling is not None, sigma_scaling(layout.size, *(scaling or (1, 2, 0))), float(editing_chi2)
+    )
+    mean = np.pad(MEAN, (0, layout.size - 2))
+    return run_kalman(
+        motion, layout.processes(), merge(series), tuning, 0.0, mean, factor, np.array(epochs_s), layout.size
+    )
+
+
+@pytest.mark.parametrize("scaling", [None, (1, 2, 0), (1e-3, 2, 0), (1, 0, 17)])
+def test_on_a_linear_problem_both_are_the_kalman_filter(scaling):
+    """With a walking bias, a Gauss-Markov error and a two-state clock, discretised by Van Loan's method."""
+    layout = StateLayout(STATES)
+    bias, markov = (
+        layout.add(Auxiliary("b", "", 0.7, 0.01)),
+        layout.add(Auxiliary.stationary("m", "", 0.5, 4.0)),
+    )
+    layout.add(Auxiliary("clock", "", 2.0, 0.02, integrates_next=True))
+    layout.add(Auxiliary("drift", "", 0.1, 0.005))
+    dynamics, density = (
+        np.diag([1.0, 0, 0, 0, 1], 1) - np.diag([0, 0, 0, 0.25, 0, 0]),
+        np.diag([0, 0.3, 0.01, 0.125, 0.02, 0.005]),
+    )
+    rng = np.random.default_rng(0)
+    t_s = np.cumsum(rng.uniform(0.1, 3, 30))
+    weights, observed = rng.normal(size=(30, 3, 6)) * [1, 1, 0, 0, 1, 1], rng.normal(size=(30, 3))
+    series = [
+        Series(
+            Channel(linear),
+            t_s,
+            observed[:, k].copy(),
+            np.full(30, 0.2 + k),
+            weights[:, k],
+            (bias, markov, -1),
+        )
+        for k in range(3)
+    ]
+    track = filtered(series, layout, t_s, scaling).track
+
+    mean, covariance = np.pad(MEAN, (0, 4)), np.diag([0, 0, 0.49, 0.25, 4, 0.01]) + np.pad(COVARIANCE, (0, 4))
+    for k, dt in enumerate(np.diff(t_s, prepend=0)):
+        blocks = expm(np.block([[-dynamics, density], [0 * density, dynamics.T]]) * dt)
+        transition, h = blocks[6:, 6:].T, weights[k] + [0, 0, 1, 1, 0, 0]
+        mean, covariance = (
+            transition @ mean,
+            transition @ covariance @ transition.T + transition @ blocks[:6, 6:],
+        )
+        innovation, spread = observed[k] - h @ mean, h @ covariance @ h.T + np.diag([0.2, 1.2, 2.2])
+        gain = covariance @ h.T @ np.linalg.inv(spread)
+        mean, covariance = mean + gain @ innovation, covariance - gain @ spread @ gain.T
+        # alpha = 1e-3 multiplies rounding by 1e6.
+        assert track.means[k] == pytest.approx(mean, abs=1e-8)
+        assert track.covariances[k] == pytest.approx(covariance, abs=1e-8)
+        assert track.innovations[k, NIS_SUM] == pytest.approx(
+            innovation @ np.linalg.solve(spread, innovation)
+        )
+
+
+def unscented_transform(function, mean, covariance, alpha, beta, kappa):
+    scale = alpha**2 * (2 + kappa)
+    offsets = np.linalg.cholesky(scale * covariance).T
+    points = mean + np.vstack([[0, 0], offsets, -offsets])
+    weights = np.array([1 - 2 / scale, *[0.5 / scale] * 4])
+    values = np.array([[*point, *function(point)] for point in points])
+    deviations = values - weights @ values
+    return weights @ values, deviations.T @ (
+        (weights + np.eye(5)[0] * (1 - alpha**2 + beta))[:, None] * deviations
+    )
+
+
+@pytest.mark.parametrize("scaling", [(1, 2, 0), (0.1, 2, 0), (1, 0, 1)])
+def test_on_a_nonlinear_problem_the_ukf_is_the_textbooks(scaling):
+    places, observed = np.array([[-6.0, -9.0], [-8.0, 5.0]]), np.array([0.9, -0.6])
+    series = [Series(Channel(bearing), np.ones(2), observed, np.full(2, 1e-4), places)]
+    track = filtered(series, StateLayout(STATES), [1.0], scaling, bend=0.2).track
+
+    mean, joint = unscented_transform(
+        lambda x: [x[0] + x[1] + 0.2 * x[0] * x[1], x[1]], MEAN, COVARIANCE, *scaling
+    )
+    prior = joint[2:, 2:] + 0.3 * np.array([[1 / 3, 1 / 2], [1 / 2, 1]])
+    mean, joint = unscented_transform(lambda x: np.arctan2(*(x - places).T[::-1]), mean[2:], prior, *scaling)
+    gain = joint[:2, 2:] @ np.linalg.inv(joint[2:, 2:] + 1e-4 * np.eye(2))
+    assert track.means[0] == pytest.approx(mean[:2] + gain @ (observed - mean[2:]), abs=1e-10)
+    assert track.covariances[0] == pytest.approx(joint[:2, :2] - gain @ joint[2:, :2], abs=1e-10)
+
+
+def test_sigma_points_on_both_sides_of_pi_act_as_they_do_about_zero():
+    def sighted_from(x, angle):
+        series = [
+            Series(
+                Channel(bearing, wraps=True),
+                np.zeros(1),
+                np.array([angle]),
+                np.full(1, 1e-5),
+                np.array([[x, -0.5]]),
+            )
+        ]
+        return filtered(series, StateLayout(STATES), [0.0], (1, 2, 0)).track
+
+    # Seen from the other side, the same line has its angle turned by pi and its slope reversed.
+    near_zero, near_pi = sighted_from(1 - 1e4, -2e-5), sighted_from(1 + 1e4, -np.pi + 2e-5)
+    assert near_pi.means == pytest.approx(near_zero.means, abs=1e-7)
+    assert near_pi.covariances == pytest.approx(near_zero.covariances, abs=1e-7)
+
+
+def position_series(values):
+    t_s = np.arange(1.0, len(values) + 1)
+    return [Series(Channel(linear), t_s, np.array(values, float), np.ones(len(t_s)), np.ones((len(t_s), 1)))]
+
+
+@pytest.mark.parametrize("scaling", [None, (1, 2, 0)])
+def test_editing_rejects_an_outlier_as_if_it_had_not_come(scaling):
+    edited = filtered(
+        position_series([0.4, 0.1, 100.0]), StateLayout(STATES), [3.0], scaling, editing_chi2=25
+    ).track
+    without = filtered(position_series([0.4, 0.1]), StateLayout(STATES), [3.0], scaling).track
+    assert edited.innovations[0, REJECTED] == 1
+    assert edited.means == pytest.approx(without.means)
+
+
+def test_a_failure_keeps_what_came_before_and_gives_its_time():
+    outcome = filtered(position_series([0.4, np.nan, 0.1]), StateLayout(STATES), [1.0, 3.0])
+    assert (outcome.track.t_s.tolist(), outcome.failed_at_s) == ([1.0], 2.0)
+
+
+def test_a_precise_measurement_under_a_vague_prior_keeps_its_variance():
+    """A ratio of 4e20 between variances, at which the covariance form has no digit left."""
+    series = [Series(Channel(linear), np.zeros(1), np.zeros(1), np.full(1, 1e-20), np.ones((1, 1)))]
+    assert filtered(series, StateLayout(STATES), [0.0]).track.sigmas[0, 0] == pytest.approx(1e-10, rel=1e-4)
+
+
+def test_scaling_that_allows_negative_variance_is_refused():
+    with pytest.raises(ConfigError, match="negative variance"):
+        sigma_scaling(6, 1.0, 0.0, -3.0)

@@ -1,0 +1,135 @@
+"""Jacobians against central differences, and the filter's models against the separately written truth."""
+
+import numpy as np
+import pytest
+
+import truthgen
+from navcore.columns import stack
+from navcore.filter_settings import FilterSettings
+from navcore.matrices import new_matrix
+from navfilters.assembly import Filter
+from navfilters.measurements.rows import difference, predict_row
+
+OPTICAL = {"schedule": {"period_s": 300}, "occultation": False, "sun_exclusion_deg": 0}
+BIASES = {"bias_rad": 1e-12, "markov_rad": 1e-12, "markov_tau_s": 100, "scale": 1e-12}
+SENSORS = {
+    f"{kind}_{body}": OPTICAL | {"type": kind, "body": body, "errors": BIASES} | more
+    for kind, more in (
+        ("star_body_angle", {"stars": ["Vega", "Spica"]}),
+        ("angular_diameter", {}),
+        ("body_direction", {}),
+    )
+    for body in ("earth", "moon")
+}
+FULL_FORCES = {
+    "duration_s": 1800,
+    "spacecraft.mass_kg": 200.0,
+    "forces.point_masses": ["sun", "venus"],
+    "forces.gravity": {"earth": {"degree": 4}, "moon": {"degree": 4}},
+    "forces.radiation_pressure.area_m2": 2.0,
+    "burns.kick": {"t_s": 700, "delta_v_m_s": [3, 4, 5], "isp_s": 200},
+    "thrust.along": {
+        "thrust_n": 5.0,
+        "isp_s": 300,
+        "direction": "anti-velocity",
+        "start_s": 50,
+        "stop_s": 500,
+    },
+    "thrust.fixed": {"thrust_n": 9.0, "isp_s": 250, "direction": [1, 2, 2], "start_s": 1000},
+    "thrust_errors": {"magnitude_bias": 1e-12, "pointing_bias_rad": 1e-12},
+}
+CASES = {
+    "earth": {
+        "initial_state.position_m": [6.65e6, 0, 0],
+        "initial_state.velocity_m_s": [0, 4900, 6100],
+        "forces.drag.area_m2": 3.0,
+    },
+    "moon": {
+        "initial_state": {"center": "moon", "position_m": [1.9e6, 0, 0], "velocity_m_s": [0, 1200, 1100]}
+    },
+}
+
+
+@pytest.fixture(scope="module", params=CASES)
+def dataset(request, scenario, tmp_path_factory):
+    return truthgen.generate(
+        scenario(FULL_FORCES | CASES[request.param], sensors=SENSORS), tmp_path_factory.mktemp("d")
+    )
+
+
+def assembled(dataset, **settings):
+    return Filter(dataset.vehicle_data(), FilterSettings(estimator="ekf", **settings))
+
+
+def true_states(dataset, size):
+    states = stack(dataset.manifest.state_columns, dataset.read("truth/state", 0))
+    return np.pad(states, ((0, 0), (0, size - states.shape[1])))
+
+
+def propagate(model, states, stop_s):
+    size, moved = len(model.states), new_matrix(*states.shape)
+    transition, noise = new_matrix(size, size), new_matrix(size, size)
+    moved[:, :size] = states
+    model.kernel(model.data_for_run(0), 0.0, stop_s, moved, transition, noise)
+    return moved[:, :size], transition[:, :size], noise[:, :size]
+
+
+def test_the_motion_model_follows_the_truth(dataset):
+    """Runge-Kutta's own error at the default step is 2 cm here; the smallest force gives ten times that."""
+    model = assembled(dataset).motion
+    truth = true_states(dataset, 11)
+    assert abs(propagate(model, truth[:1], 1800.0)[0] - truth[-1]).max() < 0.03
+    finer = assembled(dataset, max_step_s=2.0).motion
+    assert abs(propagate(finer, truth[:1], 1800.0)[0] - truth[-1]).max() < 1e-4
+
+
+@pytest.mark.parametrize("integrator", ["rk4", "euler"])
+def test_the_transition_matrix_matches_differences(dataset, integrator):
+    """To 1e-5 of each column: the gradients of sunlight and of the Earth's flattening are left out."""
+    model, steps = (
+        assembled(dataset, integrator=integrator).motion,
+        np.array([*[10] * 3, *[0.01] * 4, *[1e-4] * 4]),
+    )
+    start = true_states(dataset, 11)[0]
+    moved, transition, _ = propagate(
+        model, start + np.vstack([0 * steps, np.diag(steps), -np.diag(steps)]), 1800.0
+    )
+    expected, ours = (moved[1:12] - moved[12:]).T / 2 / steps[:, None], transition * steps / steps[:, None]
+    assert np.all(abs(ours - expected).max(axis=0) < 1e-5 * abs(expected).max(axis=0))
+
+
+def test_process_noise_is_the_integral_of_its_density(dataset):
+    """Q = integral of Phi(T, t) q Phi(T, t)' dt, by Simpson's rule on the model's own transitions."""
+    model = assembled(
+        dataset, acceleration_noise_m2_s3=2e-6, omitted_gravity_noise=0.0, max_step_s=5.0
+    ).motion
+    start = true_states(dataset, 11)[:1]
+    _, whole, noise = propagate(model, start, 600.0)
+    columns = [
+        (whole @ np.linalg.inv(propagate(model, start, t)[1]))[:, 3:6] for t in np.linspace(0, 600, 13)
+    ]
+    expected = sum(w * g @ g.T for w, g in zip([1, *[4, 2] * 5, 4, 1], columns, strict=True)) * 2e-6 * 50 / 3
+    scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))[:6, :6]
+    assert abs((noise - expected)[:6, :6] / scale).max() < 1e-3
+
+
+def test_optical_models_match_the_truth_and_their_jacobians_match_differences(dataset):
+    ekf = assembled(dataset)
+    rows, size = ekf.rows(0), ekf.layout.size
+    states, steps = true_states(dataset, size), np.array([*[1.0] * 3, *[100.0] * 3, *[1e-3] * (size - 6)])
+    jacobian, result = np.zeros(size), np.zeros(2)
+    assert len(rows.t_s) == 70
+    for row, t_s in enumerate(rows.t_s):
+        state = states[round(t_s / 300)]
+        predicted = predict_row(rows, row, state, jacobian, result)
+        # The filter's aberration is first order, which the Earth's limb from low orbit magnifies tenfold.
+        assert abs(difference(rows, row, predicted, rows.observed[row])) < 2e-7
+        state = state + np.pad(np.full(size - 11, 0.1), (11, 0))
+        predict_row(rows, row, state, jacobian, result)
+        plus, minus = (
+            np.array(
+                [predict_row(rows, row, state + sign * step, np.zeros(0), result) for step in np.diag(steps)]
+            )
+            for sign in (1, -1)
+        )
+        assert jacobian * steps == pytest.approx((plus - minus) / 2, rel=1e-6, abs=2e-15)
