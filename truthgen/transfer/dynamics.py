@@ -1,0 +1,177 @@
+"""State and co-state equations of minimum-fuel flight in the circular restricted three-body problem.
+
+Everything is in canonical units (LU, TU, the mass at departure) in the rotating barycentric frame.
+``y`` holds position, velocity, mass and their co-states; any further blocks of SIZE are variations of
+those. The cost is the integral of (T/c) [u - smoothing u (1 - u)] over time, for throttle u.
+"""
+
+from typing import NamedTuple
+
+from navcore.arrays import Floats
+from navcore.jit import kernel
+from navcore.vectors import Vector, add, add_scaled, dot, load, norm, reject, scale, store, subtract
+
+POSITION, VELOCITY, MASS = 0, 3, 6
+POSITION_COSTATE, VELOCITY_COSTATE, MASS_COSTATE = 7, 10, 13
+SIZE = 14
+
+COAST, PARTIAL, FULL = 0, 1, 2  # throttle regimes
+EARTH, MOON = 0, 1
+
+
+class Model(NamedTuple):
+    mass_ratio: float
+    earth_radius_lu: float
+    moon_radius_lu: float
+    thrust_lu_tu2: float  # per unit of the mass at departure
+    exhaust_speed_lu_tu: float
+    smoothing: float = 0.0  # 1 for minimum energy, 0 for minimum fuel
+
+
+class Primary(NamedTuple):
+    """A body as the spacecraft sees it."""
+
+    offset: Vector  # from the body to the spacecraft
+    inverse_square: float  # 1 / distance^2
+    pull: float  # GM / distance^3
+
+
+@kernel
+def offset_from(model: Model, body: int, y: Floats) -> Vector:
+    return y[0] - (body - model.mass_ratio), y[1], y[2]
+
+
+@kernel
+def _primary(model: Model, body: int, y: Floats) -> Primary:
+    offset = offset_from(model, body, y)
+    inverse = 1.0 / norm(offset)
+    gm = model.mass_ratio if body == MOON else 1.0 - model.mass_ratio
+    return Primary(offset, inverse * inverse, gm * inverse * inverse * inverse)
+
+
+@kernel
+def _coriolis(a: Vector) -> Vector:
+    return 2.0 * a[1], -2.0 * a[0], 0.0
+
+
+@kernel
+def _tide(body: Primary, a: Vector) -> Vector:
+    along = 3.0 * body.inverse_square * dot(body.offset, a)
+    return scale(body.pull, subtract(scale(along, body.offset), a))
+
+
+@kernel
+def _gradient(earth: Primary, moon: Primary, a: Vector) -> Vector:
+    """The gradient of the gravitational and centrifugal acceleration, times ``a``."""
+    return add((a[0], a[1], 0.0), add(_tide(earth, a), _tide(moon, a)))
+
+
+@kernel
+def _tide_change(body: Primary, a: Vector, shift: Vector) -> Vector:
+    """First-order change in `_tide` when the spacecraft moves by ``shift``."""
+    along_a, along_shift = dot(body.offset, a), dot(body.offset, shift)
+    radial = dot(a, shift) - 5.0 * body.inverse_square * along_a * along_shift
+    total = add_scaled(add_scaled(scale(along_shift, a), along_a, shift), radial, body.offset)
+    return scale(3.0 * body.pull * body.inverse_square, total)
+
+
+@kernel
+def switching(model: Model, y: Floats) -> float:
+    """The engine is off above +smoothing, and at full thrust below -smoothing."""
+    return 1.0 - y[MASS_COSTATE] - model.exhaust_speed_lu_tu * norm(load(y, VELOCITY_COSTATE)) / y[MASS]
+
+
+@kernel
+def switching_rate(model: Model, y: Floats) -> float:
+    primer = load(y, VELOCITY_COSTATE)
+    return model.exhaust_speed_lu_tu * dot(load(y, POSITION_COSTATE), primer) / (y[MASS] * norm(primer))
+
+
+@kernel
+def switching_change(model: Model, y: Floats, block: int) -> float:
+    """First-order change in `switching` along the variation that starts at ``y[block]``."""
+    primer = load(y, VELOCITY_COSTATE)
+    length = norm(primer)
+    growth = dot(primer, load(y, block + VELOCITY_COSTATE)) / length - length * y[block + MASS] / y[MASS]
+    return -y[block + MASS_COSTATE] - model.exhaust_speed_lu_tu * growth / y[MASS]
+
+
+@kernel
+def regime_at(model: Model, y: Floats) -> int:
+    value = switching(model, y)
+    if value >= model.smoothing:
+        return COAST
+    return FULL if value <= -model.smoothing else PARTIAL
+
+
+@kernel
+def _add_thrust(model: Model, regime: int, y: Floats, dy_dt: Floats) -> None:
+    thrust, thrust_slope = model.thrust_lu_tu2, 0.0
+    if regime == PARTIAL:
+        thrust_slope = -0.5 * thrust / model.smoothing
+        thrust = thrust_slope * (switching(model, y) - model.smoothing)
+    primer, mass = load(y, VELOCITY_COSTATE), y[MASS]
+    length = norm(primer)
+    backward = scale(1.0 / length, primer)
+    acceleration = thrust / mass
+    store(dy_dt, VELOCITY, add_scaled(load(dy_dt, VELOCITY), -acceleration, backward))
+    dy_dt[MASS] = -thrust / model.exhaust_speed_lu_tu
+    dy_dt[MASS_COSTATE] = -acceleration * length / mass
+
+    for block in range(SIZE, y.size, SIZE):
+        d_primer, d_mass = load(y, block + VELOCITY_COSTATE), y[block + MASS]
+        d_thrust = thrust_slope * switching_change(model, y, block)
+        d_acceleration = (d_thrust - acceleration * d_mass) / mass
+        d_push = add_scaled(
+            scale(d_acceleration, backward), acceleration / length, reject(d_primer, backward)
+        )
+        d_length = dot(backward, d_primer) - length * d_mass / mass
+        store(dy_dt, block + VELOCITY, subtract(load(dy_dt, block + VELOCITY), d_push))
+        dy_dt[block + MASS] = -d_thrust / model.exhaust_speed_lu_tu
+        dy_dt[block + MASS_COSTATE] = -(d_acceleration * length + acceleration * d_length) / mass
+
+
+@kernel
+def rates(arc: tuple[Model, int], t_tu: float, y: Floats, dy_dt: Floats) -> None:
+    """Rates of ``y`` for a model and a throttle regime, which holds whatever `switching` says."""
+    model, regime = arc
+    earth, moon = _primary(model, EARTH, y), _primary(model, MOON, y)
+    primer = load(y, VELOCITY_COSTATE)
+    for block in range(0, y.size, SIZE):
+        velocity, block_primer = load(y, block + VELOCITY), load(y, block + VELOCITY_COSTATE)
+        tide = _gradient(earth, moon, block_primer)
+        if block == 0:
+            field = add_scaled(
+                add_scaled((y[0], y[1], 0.0), -earth.pull, earth.offset), -moon.pull, moon.offset
+            )
+        else:
+            shift = load(y, block + POSITION)
+            field = _gradient(earth, moon, shift)
+            tide = add(tide, add(_tide_change(earth, primer, shift), _tide_change(moon, primer, shift)))
+        store(dy_dt, block + POSITION, velocity)
+        store(dy_dt, block + VELOCITY, add(field, _coriolis(velocity)))
+        store(dy_dt, block + POSITION_COSTATE, scale(-1.0, tide))
+        store(
+            dy_dt,
+            block + VELOCITY_COSTATE,
+            subtract(_coriolis(block_primer), load(y, block + POSITION_COSTATE)),
+        )
+        dy_dt[block + MASS] = dy_dt[block + MASS_COSTATE] = 0.0
+    if regime != COAST:
+        _add_thrust(model, regime, y, dy_dt)
+
+
+def optimal_rates(model: Model, y: Floats) -> Floats:
+    """Rates of ``y`` at the optimal throttle."""
+    dy_dt = y.copy()
+    rates((model, regime_at(model, y)), 0.0, y, dy_dt)
+    return dy_dt
+
+
+def hamiltonian(model: Model, y: Floats) -> float:
+    """Constant along an extremal, and equal to the cost's derivative by the time of flight."""
+    dy_dt = optimal_rates(model, y)
+    flow = -dy_dt[MASS]
+    throttle = flow * model.exhaust_speed_lu_tu / model.thrust_lu_tu2
+    running_cost = flow * (1.0 - model.smoothing * (1.0 - throttle))
+    return float(y[POSITION_COSTATE:SIZE] @ dy_dt[:POSITION_COSTATE] + running_cost)

@@ -1,0 +1,40 @@
+"""Co-states of orbital elements: coordinates in which good guesses fill a box.
+
+The first six multiply the gradients, at perigee, of energy, angular momentum, sideways eccentricity,
+time since perigee and the two tilts of the orbit's plane. The seventh is the co-state of mass.
+"""
+
+import numpy as np
+
+from navcore.arrays import Floats
+from truthgen.transfer.problem import Problem
+
+
+def element_basis(problem: Problem) -> Floats:
+    """The matrix, shape (7, 7), from element co-states to Cartesian ones in the rotating frame."""
+    gm = 1.0 - problem.system.mass_ratio
+    position, velocity = problem.system.geocentric(problem.departure.state)
+    radius, speed = np.linalg.norm(position), np.linalg.norm(velocity)
+    radial = position / radius
+    normal = np.cross(position, velocity)
+    normal /= np.linalg.norm(normal)
+    along = np.cross(normal, radial)
+    excess = speed**2 - gm / radius
+    zero = np.zeros(3)
+
+    gradients = np.array(  # by position, and by inertial velocity
+        [
+            (gm / radius**2 * radial, speed * along),
+            (speed * radial, radius * along),
+            (-along / radius, -radius * speed / gm * radial),
+            (speed / excess * along, radius / excess * radial),
+            (speed * normal, zero),
+            (zero, radius * normal),
+        ]
+    )
+    gradients[:, 0] -= np.cross([0.0, 0.0, 1.0], gradients[:, 1])
+    # Fuel per unit of speed, and with it every co-state but that of mass, goes as 1 / Isp.
+    isp_s = problem.spacecraft.isp_s
+    basis = np.eye(7)
+    basis[:6, :6] = gradients.reshape(6, 6).T * ((problem.search.box_isp_s or isp_s) / isp_s)
+    return basis

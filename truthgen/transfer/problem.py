@@ -1,0 +1,230 @@
+"""A transfer problem, as its TOML file states it."""
+
+import math
+import re
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, Strict, field_validator, model_validator
+
+from navcore.arrays import Floats
+from navcore.config import (
+    Count,
+    Name,
+    NonNegative,
+    Number,
+    Overrides,
+    Positive,
+    PositiveCount,
+    Probability,
+    Section,
+    Triple,
+    apply_overrides,
+    read_toml,
+    validate,
+)
+from truthgen.packaged import TRANSFERS, resolve
+
+DAY_S = 86400.0
+
+Seven = Annotated[tuple[Number, ...], Field(min_length=7, max_length=7)]
+
+# Beyond these, the orbital-element co-states in which the search runs lose their meaning.
+_MAX_CLIMB_DEG = 1.0
+_MIN_ECCENTRICITY = 0.01
+
+
+class Spacecraft(Section):
+    mass_kg: Positive
+    """At departure."""
+    thrust_n: Positive
+    isp_s: Positive
+
+
+class System(Section):
+    mass_ratio: Annotated[float, Strict(), Field(gt=0, lt=0.5)]
+    """The Moon's share of the total mass."""
+    length_unit_m: Positive
+    """LU, the distance between the bodies."""
+    time_unit_s: Positive
+    """TU, in which they turn through one radian."""
+    g0_m_s2: Positive = 9.80665
+    earth_radius_m: Positive = 6378137.0
+    moon_radius_m: Positive = 1738000.0
+    synodic_month_days: Positive = 29.530589
+    """For resonant halo orbits."""
+
+    @property
+    def speed_unit_m_s(self) -> float:
+        return self.length_unit_m / self.time_unit_s
+
+    @property
+    def time_unit_days(self) -> float:
+        return self.time_unit_s / DAY_S
+
+    @property
+    def gm_m3_s2(self) -> float:
+        """Of both bodies together."""
+        return self.length_unit_m**3 / self.time_unit_s**2
+
+    def distances_m(self, position_lu: Floats) -> tuple[float, float]:
+        """From the centres of the Earth and the Moon."""
+        earth_lu, moon_lu = (math.dist(position_lu, (x - self.mass_ratio, 0, 0)) for x in (0, 1))
+        return earth_lu * self.length_unit_m, moon_lu * self.length_unit_m
+
+    def geocentric(self, state: Floats) -> tuple[Floats, Floats]:
+        """Position (LU) and inertial velocity (LU/TU) about the Earth, on the rotating axes."""
+        position_lu = state[..., :3] + [self.mass_ratio, 0.0, 0.0]
+        return position_lu, state[..., 3:6] + np.cross([0.0, 0.0, 1.0], position_lu)
+
+
+class Departure(Section):
+    """A perigee, in the rotating barycentric frame."""
+
+    position_lu: Triple
+    velocity_lu_tu: Triple
+
+    @property
+    def state(self) -> Floats:
+        return np.array([*self.position_lu, *self.velocity_lu_tu])
+
+
+class Halo(Section):
+    """The first member of a halo family, counting from its planar end, that has the given size."""
+
+    point: Literal["L1", "L2"]
+    branch: Literal["north", "south"]
+    """The side of the Earth-Moon plane on which the apolune lies."""
+    period_days: Positive | None = None
+    resonance: str | None = None
+    """Revolutions to synodic months, such as "9:2"."""
+    amplitude_m: Positive | None = None
+    """Of the apolune, from the Earth-Moon plane."""
+    perilune_radius_m: Positive | None = None
+    phase: Probability = 0.0
+    """Time since apolune, as a fraction of the period."""
+
+    @field_validator("resonance")
+    @classmethod
+    def _is_a_ratio(cls, text: str | None) -> str | None:
+        if text is not None and not re.fullmatch(r"[1-9]\d{0,5}:[1-9]\d{0,5}", text):
+            raise ValueError(f'should be revolutions:months, such as "9:2", not {text!r}')
+        return text
+
+    @model_validator(mode="after")
+    def _has_one_size(self) -> Self:
+        self.require_one_of("period_days", "resonance", "amplitude_m", "perilune_radius_m")
+        return self
+
+
+class Target(Section):
+    """A state in the rotating barycentric frame, or a point on a halo orbit."""
+
+    position_lu: Triple | None = None
+    velocity_lu_tu: Triple | None = None
+    halo: Halo | None = None
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        self.require_one_of("position_lu", "halo")
+        self.require_one_of("velocity_lu_tu", "halo")
+        return self
+
+
+class FlightPlan(Section):
+    time_of_flight_days: Positive
+    time_slack_days: NonNegative = 0.0
+    """How far the time of flight may move, either way, to save fuel."""
+    turns: Count | None = None
+    """Turns about the Earth in the rotating frame; by default, whatever is cheapest."""
+    min_moon_distance_m: NonNegative = 0.0
+    """Solutions that come nearer the Moon's centre are dropped."""
+
+    @model_validator(mode="after")
+    def _leaves_time(self) -> Self:
+        if self.time_slack_days >= self.time_of_flight_days:
+            raise ValueError("time_slack_days must be less than time_of_flight_days")
+        return self
+
+
+class Search(Section):
+    lower: Seven
+    """Corner of the swarm's box, in the co-states of `truthgen.transfer.elements`."""
+    upper: Seven
+    scale: Annotated[tuple[Positive, ...], Field(min_length=7, max_length=7)]
+    """A typical size of each of those co-states."""
+    box_isp_s: Positive | None = None
+    """The specific impulse that those three suit; they are rescaled for any other."""
+    start_days: Positive | None = None
+    """Time of flight of the minimum-energy search; by default, the problem's."""
+    stretch_smoothing: Annotated[float, Strict(), Field(gt=0, le=1)] = 0.15
+    """Held while the time of flight goes from `start_days` to the problem's."""
+    particles: Annotated[int, Strict(), Field(ge=3, le=100_000)] = 100
+    iterations: Count = 40
+    starts: PositiveCount = 30
+    """Particles to shoot from."""
+    prefer: Literal["least-fuel", "most-turns"] = "least-fuel"
+    """Which minimum-energy solutions to continue first."""
+    candidates: PositiveCount = 3
+    """The search ends once this many have become minimum-fuel solutions."""
+    swarms: PositiveCount = 3
+    """Or else after this many swarms."""
+
+    @model_validator(mode="after")
+    def _is_a_box(self) -> Self:
+        if any(low > high for low, high in zip(self.lower, self.upper, strict=True)):
+            raise ValueError("no entry of lower may exceed that of upper")
+        return self
+
+
+class Problem(Section):
+    name: Name
+    description: str = ""
+    spacecraft: Spacecraft
+    system: System
+    departure: Departure
+    target: Target
+    flight: FlightPlan
+    search: Search
+
+    @property
+    def exhaust_speed_m_s(self) -> float:
+        return self.spacecraft.isp_s * self.system.g0_m_s2
+
+    def obstruction(self, position_lu: Floats) -> str | None:
+        """Why a transfer may not pass through this position, if it may not."""
+        earth_m, moon_m = self.system.distances_m(position_lu)
+        if earth_m <= self.system.earth_radius_m:
+            return "is inside the Earth"
+        if moon_m <= self.system.moon_radius_m:
+            return "is inside the Moon"
+        if moon_m < self.flight.min_moon_distance_m:
+            return f"is {moon_m:.0f} m from the Moon's centre, within flight.min_moon_distance_m"
+        return None
+
+    @model_validator(mode="after")
+    def _departs_from_perigee(self) -> Self:
+        if obstruction := self.obstruction(self.departure.state[:3]):
+            raise ValueError(f"departure {obstruction}")
+        position_lu, velocity_lu_tu = self.system.geocentric(self.departure.state)
+        momentum = math.hypot(*np.cross(position_lu, velocity_lu_tu))
+        climb_deg = math.degrees(math.atan2(position_lu @ velocity_lu_tu, momentum))
+        eccentricity = momentum**2 / ((1 - self.system.mass_ratio) * math.hypot(*position_lu)) - 1
+        if abs(climb_deg) > _MAX_CLIMB_DEG:
+            raise ValueError(
+                f"departure must be at perigee, but its flight-path angle is {climb_deg:.1f} deg "
+                f"(at most {_MAX_CLIMB_DEG:g} is accepted)"
+            )
+        if eccentricity < _MIN_ECCENTRICITY:
+            raise ValueError(
+                f"departure must be at the perigee of an orbit of eccentricity {_MIN_ECCENTRICITY} or more, "
+                "not at an apogee or on a circular orbit"
+            )
+        return self
+
+
+def load_problem(name_or_file: str | Path, overrides: Overrides = ()) -> Problem:
+    """Read a standard problem or a TOML file, with ``dotted.key=value`` changes."""
+    document = read_toml(resolve(name_or_file, TRANSFERS))
+    return validate(Problem, apply_overrides(document, overrides), str(name_or_file))

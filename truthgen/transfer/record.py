@@ -1,0 +1,145 @@
+"""transfer.json: what a solved transfer costs, and all that is needed to fly it again."""
+
+import json
+import math
+import shlex
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from navcore import __version__
+from navcore.config import Count, Number, Positive, validate
+from navcore.errors import ConfigError, DataError, UserError
+from navcore.text import read_text
+from truthgen.packaged import TRANSFERS, standard_files
+from truthgen.transfer.problem import Problem, Seven, load_problem
+from truthgen.transfer.shooting import fuel_case, polish
+from truthgen.transfer.solution import LocalMinimum, Transfer, as_transfer
+
+RECORD_FILE = "transfer.json"
+FORMAT_VERSION = 1
+
+# Of the mass. Polished again on another machine, a solution moves by about its residual, at most 1e-6.
+_FUEL_AGREEMENT = 1e-6
+
+
+class _Record(BaseModel):
+    """The keys that are read back; the others follow from these."""
+
+    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
+
+    format_version: Literal[1]
+    fuel_kg: Number
+    time_of_flight_days: Positive
+    burns: Count
+    turns: Annotated[int, Field(strict=True)]
+    costates: Seven
+    local_minima: tuple[LocalMinimum, ...]
+    problem: Problem
+    seed: Count
+
+
+def as_record(transfer: Transfer, source: str | Path | None = None) -> dict[str, Any]:
+    """The contents of transfer.json. ``source`` is the name or file that the problem was loaded from."""
+    problem, system = transfer.problem, transfer.problem.system
+    miss = transfer.shot.flight.y[:6] - transfer.shot.case.arrival[:6]
+    return {
+        "format_version": FORMAT_VERSION,
+        "fuel_kg": transfer.fuel_kg,
+        "time_of_flight_days": transfer.time_of_flight_days,
+        "burns": transfer.burns,
+        "turns": transfer.turns,
+        "delta_v_m_s": -transfer.exhaust_speed_m_s * math.log1p(-transfer.shot.fuel_fraction),
+        "costates": transfer.costates.tolist(),
+        "residual": transfer.shot.residual,
+        "position_miss_m": math.hypot(*miss[:3]) * system.length_unit_m,
+        "velocity_miss_m_s": math.hypot(*miss[3:]) * system.speed_unit_m_s,
+        "closest_earth_m": transfer.closest_earth_m,
+        "closest_moon_m": transfer.closest_moon_m,
+        "command": _command(problem, transfer.seed, source),
+        "seed": transfer.seed,
+        "truthgen_version": __version__,
+        "burn_intervals_s": transfer.burn_intervals_s.tolist(),
+        "local_minima": [asdict(minimum) for minimum in transfer.local_minima],
+        "problem": problem.model_dump(mode="json", exclude_none=True),
+    }
+
+
+def read_transfer(path: str | Path) -> Transfer:
+    """Load a transfer.json, or the folder that holds one, and converge its co-states again.
+
+    Raises `DataError` if the file is damaged, or if its co-states no longer give the solution it states.
+    """
+    file = Path(path) / RECORD_FILE if Path(path).is_dir() else Path(path)
+    record = _parse(file)
+    problem, days = record.problem, record.time_of_flight_days
+    case = fuel_case(problem).with_duration(days / problem.system.time_unit_days)
+    solution = polish(case, np.array(record.costates))
+    advice = "solve it again with `truthgen transfer`"
+    if not solution.is_final:
+        raise DataError(
+            f"{file}: the co-states do not solve the problem (residual {solution.residual:.2g}); {advice}"
+        )
+    transfer = as_transfer(problem, solution, days, record.seed)
+    fuel_differs = abs(transfer.fuel_kg - record.fuel_kg) > _FUEL_AGREEMENT * problem.spacecraft.mass_kg
+    if fuel_differs or (transfer.turns, transfer.burns) != (record.turns, record.burns):
+        raise DataError(
+            f"{file}: states {_outline(record)}, but its co-states lead to {_outline(transfer)}; {advice}"
+        )
+    return replace(transfer, local_minima=record.local_minima)
+
+
+def _parse(file: Path) -> _Record:
+    try:
+        document = json.loads(read_text(file))
+    except json.JSONDecodeError as error:
+        raise DataError(f"{file}: not valid JSON: {error}") from None
+    if not isinstance(document, dict) or "format_version" not in document:
+        raise DataError(f"{file}: not written by `truthgen transfer`")
+    try:
+        record = validate(_Record, document, str(file))
+    except ConfigError as error:
+        raise DataError(str(error)) from None
+    plan = record.problem.flight
+    if round(abs(record.time_of_flight_days - plan.time_of_flight_days) - plan.time_slack_days, 9) > 0:
+        raise DataError(f"{file}: time_of_flight_days is outside the range that problem.flight allows")
+    return record
+
+
+def _outline(solution: _Record | Transfer) -> str:
+    return f"{solution.fuel_kg:.4f} kg, {solution.turns} turns and {solution.burns} burns"
+
+
+def _command(problem: Problem, seed: int, source: str | Path | None) -> str | None:
+    """A command that poses the same problem, if there is a name or file to start from."""
+    if source is None and problem.name not in standard_files(TRANSFERS):
+        return None
+    source = source or problem.name
+    try:
+        original = load_problem(source)
+    except UserError:  # a file that is complete only with its overrides, or is gone
+        original = None
+    changes = _changes(
+        original.model_dump(exclude_none=True) if original else {}, problem.model_dump(exclude_none=True)
+    )
+    settings = [word for change in changes for word in ("--set", change)]
+    return shlex.join(["truthgen", "transfer", str(source), "-o", "DIR", "--seed", str(seed), *settings])
+
+
+def _changes(old: Mapping[str, Any], new: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    for key, value in new.items():
+        before = old.get(key)
+        if isinstance(value, dict) and isinstance(before, dict) and before.keys() <= value.keys():
+            yield from _changes(before, value, f"{prefix}{key}.")
+        elif value != before:
+            yield f"{prefix}{key}={_toml(value)}"
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + "}"
+    return json.dumps(value, ensure_ascii=False)
