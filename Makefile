@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench reproduce
 
 demo: .venv/installed
 	$(BIN)/truthgen generate translunar-optical -o out/demo/dataset --runs 50 --overwrite
@@ -20,6 +20,10 @@ bench: .venv/installed
 	$(BIN)/pip install --quiet --editable ".[bench]"
 	$(BIN)/python benchmarks/propagation.py
 	$(BIN)/python benchmarks/commands.py
+
+# DATA lists folders that hold the IGS orbits and LDEM_16, if `truthgen data fetch` has not put them in the cache.
+reproduce: .venv/installed
+	$(BIN)/python -m benchmarks.papers $(addprefix --data ,$(DATA))
 
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

@@ -17,10 +17,20 @@ VELOCITY = ("vx_m_s", "vy_m_s", "vz_m_s")
 ORBIT = POSITION + VELOCITY
 MASS = "mass_kg"
 QUATERNION = ("qx", "qy", "qz", "qw")
+ATTITUDE_ERROR = (
+    "ax_rad",
+    "ay_rad",
+    "az_rad",
+)  # small turns about body axes; only their covariance is stored
 DIRECTION = ("x", "y", "z")
 
-# Powers of metres, kilograms and seconds.
-_DIMENSIONS = {**dict.fromkeys(POSITION, (1, 0, 0)), **dict.fromkeys(VELOCITY, (1, 0, -1)), MASS: (0, 1, 0)}
+# Powers of metres, kilograms, seconds and radians.
+_DIMENSIONS = {
+    **dict.fromkeys(POSITION, (1, 0, 0, 0)),
+    **dict.fromkeys(VELOCITY, (1, 0, -1, 0)),
+    MASS: (0, 1, 0, 0),
+    **dict.fromkeys(ATTITUDE_ERROR, (0, 0, 0, 1)),
+}
 
 
 def with_unit(name: str, unit: str) -> str:
@@ -32,7 +42,7 @@ def covariance_column(first: str, second: str) -> str:
     powers = (abs(a + b) for a, b in zip(_DIMENSIONS[first], _DIMENSIONS[second], strict=True))
     units = [
         unit + ("2" if power == 2 else "")
-        for unit, power in zip(("m", "kg", "s"), powers, strict=True)
+        for unit, power in zip(("m", "kg", "s", "rad"), powers, strict=True)
         if power
     ]
     return "_".join(["cov", first.split("_")[0], second.split("_")[0], *units])
@@ -57,16 +67,16 @@ def select_rows(table: Columns, rows: NDArray[Any]) -> Columns:
     return {name: column[rows] for name, column in table.items()}
 
 
-def gaussian_columns(states: Sequence[str], means: Floats, covariances: Floats) -> Columns:
-    """Means (N, n) and covariances (N, n, n) as a table."""
+def pack_covariances(states: Sequence[str], covariances: Floats) -> Columns:
+    """Shape (N, n, n) as a table."""
     rows, columns = np.triu_indices(len(states))
-    return split(states, means) | split(covariance_columns(states), covariances[:, rows, columns])
+    return split(covariance_columns(states), covariances[:, rows, columns])
 
 
-def read_gaussians(states: Sequence[str], table: Columns) -> tuple[Floats, Floats]:
-    """The inverse of `gaussian_columns`."""
+def unpack_covariances(states: Sequence[str], table: Columns) -> Floats:
+    """The inverse of `pack_covariances`."""
     triangles = stack(covariance_columns(states), table)
     rows, columns = np.triu_indices(len(states))
     covariances = np.empty((len(triangles), len(states), len(states)))
     covariances[:, rows, columns] = covariances[:, columns, rows] = triangles
-    return stack(states, table), covariances
+    return covariances

@@ -101,3 +101,15 @@ def dense_value(dense: Floats, fraction: float, y: Floats) -> None:
         for term in range(DENSE_TERMS - 1, 0, -1):
             total = (total + dense[term, i]) * (fraction if term % 2 else 1.0 - fraction)
         y[i] = dense[0, i] + total
+
+
+@kernel
+def dense_slope(dense: Floats, fraction: float, h: float, dy_dt: Floats) -> None:
+    """The time derivative of `dense_value`, in a step of length ``h``."""
+    for i in range(dy_dt.size):
+        total = slope = 0.0
+        for term in range(DENSE_TERMS - 1, 0, -1):
+            factor, sign = (fraction, 1.0) if term % 2 else (1.0 - fraction, -1.0)
+            total += dense[term, i]
+            total, slope = total * factor, slope * factor + sign * total
+        dy_dt[i] = slope / h

@@ -13,6 +13,7 @@ BARYCENTER = "barycenter"  # of the solar system; light time and aberration are 
 ITRF = "itrf"
 MOON_ME = "moon_me"
 MOON_GRAVITY = "moon_gravity"  # the axes of the lunar field's coefficients
+SURFACE_FRAMES = {"earth": ITRF, "moon": MOON_ME}
 GRAVITY_FRAMES = {"earth": ITRF, "moon": MOON_GRAVITY}
 
 

@@ -1,13 +1,14 @@
 """Filter settings. They live here because a scenario may recommend them and a dataset carries them."""
 
+import math
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import StrictBool
+from pydantic import Field, StrictBool
 
-from navcore.config import Count, Name, NonNegative, Number, Positive, Section, validate
+from navcore.config import Count, Name, NonNegative, Number, Positive, PositiveCount, Section, validate
 
-ESTIMATORS = ("ekf", "ukf")
+ESTIMATORS = ("ekf", "ukf", "rbpf")
 ALL_FILTERS = "all"
 
 _Variances = tuple[NonNegative, NonNegative, NonNegative]
@@ -27,7 +28,7 @@ class HeldNoise(Section):
 
 
 class FilterSettings(Section):
-    estimator: Literal["ekf", "ukf"]
+    estimator: Literal["ekf", "ukf", "rbpf"]
     """Needed only in a preset whose name is not that of an estimator."""
 
     gravity_degree: Count | None = None
@@ -53,13 +54,17 @@ class FilterSettings(Section):
     """Further noise in the discrete-time form."""
     mass_noise_kg2_s: NonNegative = 0.0
     """White noise on the mass rate."""
+    spin_sigma_rad_s: Positive = 3e-3
+    """With attitude sensors but no IMU: the prior on each body rate."""
+    spin_noise_rad2_s3: NonNegative = 1e-9
+    """With attitude sensors but no IMU: white angular acceleration."""
 
     sensors: tuple[Name, ...] | None = None
     """The sensors to use. Default: all."""
     bias_states: StrictBool = True
     """Estimate each bias, drift and scale error that the dataset states. Otherwise ignore them."""
-    measurement_noise_scale: Positive = 1.0
-    """Multiplies each stated sigma."""
+    noise_scales: dict[Name, Positive] = {}
+    """By sensor, a factor on its stated sigmas."""
     editing: StrictBool = True
     """Reject measurements that fail a chi-square test."""
     editing_chi2: Positive = 25.0
@@ -71,6 +76,19 @@ class FilterSettings(Section):
     """UKF: the extra weight of the central point in covariances."""
     kappa: Number = 0.0
     """UKF: the secondary scaling."""
+
+    particles: Annotated[PositiveCount, Field(ge=2, le=1_000_000)] = 200
+    """RBPF: how many."""
+    kernel_width: Annotated[NonNegative, Field(le=0.85)] = 0.6
+    """RBPF: each particle's own spread in position, as a share of the cloud's; 0 is the textbook filter."""
+    resample_below: Annotated[NonNegative, Field(le=1)] = 0.5
+    """RBPF: resample when the effective sample size falls under this share."""
+    seed: Count = 0
+    """RBPF: of its own draws."""
+
+    @property
+    def gate_chi2(self) -> float:
+        return float(self.editing_chi2) if self.editing else math.inf
 
 
 def preset_document(presets: Mapping[str, Mapping[str, Any]], name: str) -> dict[str, Any]:

@@ -95,13 +95,21 @@ def _fill_frame_acceleration(skies: Floats, gm: Floats, earth: Series, moon: Ser
 
 
 @kernel
+def point_mass_acceleration(gm_m3_s2: Floats, sky: Floats, r_m: Vector) -> Vector:
+    """`gravity_acceleration` without the harmonics."""
+    acceleration = scale(-1.0, load(sky, _FRAME_ACCELERATION))
+    for body in range(gm_m3_s2.size - 1, -1, -1):
+        if gm_m3_s2[body] > 0.0:
+            acceleration = add(
+                acceleration, _point_mass(gm_m3_s2[body], subtract(r_m, body_position(sky, body)))
+            )
+    return acceleration
+
+
+@kernel
 def gravity_acceleration(gravity: Gravity, sky: Floats, r_m: Vector) -> Vector:
     """m/s^2 relative to the centre, at ``r_m`` from it."""
-    acceleration = scale(-1.0, load(sky, _FRAME_ACCELERATION))
-    for body in range(gravity.gm_m3_s2.size - 1, -1, -1):
-        if gravity.gm_m3_s2[body] > 0.0:
-            from_body_m = subtract(r_m, body_position(sky, body))
-            acceleration = add(acceleration, _point_mass(gravity.gm_m3_s2[body], from_body_m))
+    acceleration = point_mass_acceleration(gravity.gm_m3_s2, sky, r_m)
     if gravity.earth.blocks:
         acceleration = add(acceleration, _figure(gravity.earth, sky, EARTH, r_m))
     if gravity.moon.blocks:

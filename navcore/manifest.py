@@ -37,11 +37,13 @@ class ErrorStatistics(Section):
     markov_tau_s: Positive | None = None
     """Its correlation time."""
     walk: NonNegative = 0.0
-    """A random walk from zero at the scenario's epoch; it reaches this after one second."""
+    """A random walk from zero at the epoch (an IMU's, at its first window); this after one second."""
     scale: NonNegative = 0.0
     """A constant relative error, drawn once for each run."""
     quantum: NonNegative = 0.0
     """The reading is rounded to a multiple of this."""
+    limit: Positive | None = None
+    """The reading saturates at plus or minus this."""
     outlier_probability: Probability = 0.0
     """The chance that a sample is an outlier."""
     outlier: NonNegative = 0.0
@@ -79,6 +81,7 @@ class Quantity(_Record):
 class SensorRecord(_Record):
     type: str
     quantities: dict[Name, Quantity]
+    uses_attitude: bool
     settings: dict[str, Any]
     """What a model of this type of sensor needs to know."""
 
@@ -107,6 +110,7 @@ class Dynamics(_Record):
     radiation_area_m2: float = 0.0
     drag_area_m2: float = 0.0
     random_acceleration_m2_s3: float = 0.0
+    random_acceleration_hold_s: Positive = 1.0
     thrust_errors: ThrustErrors = ThrustErrors()
 
 
@@ -126,6 +130,8 @@ class Description(_Record):
     epoch_tai_ns: int
     stop_tai_ns: int
     state_columns: list[str]
+    """Position, velocity and, where it varies, mass."""
+    has_attitude: bool
     dynamics: Dynamics
     sensors: dict[Name, SensorRecord]
     filters: dict[Name, dict[str, Any]]

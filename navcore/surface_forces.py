@@ -19,7 +19,19 @@ from navcore.constants import (
 )
 from navcore.gravity import EARTH, MOON, SUN, body_axes, body_position
 from navcore.jit import kernel
-from navcore.vectors import ZERO, Vector, add, add_scaled, angle_between, cross, dot, norm, scale, subtract
+from navcore.vectors import (
+    ZERO,
+    Vector,
+    add,
+    add_scaled,
+    angle_between,
+    cross,
+    dot,
+    load,
+    norm,
+    scale,
+    subtract,
+)
 
 _SOLAR_FORCE_N = SOLAR_IRRADIANCE_W_M2 / SPEED_OF_LIGHT_M_S * ASTRONOMICAL_UNIT_M**2  # pressure x distance^2
 _SUNLIT, _PENUMBRA, _UMBRA = 0, 1, 2
@@ -30,7 +42,7 @@ class Surfaces(NamedTuple):
 
     radiation_area_m2: float
     drag_area_m2: float
-    log_density: Floats  # cubic pieces in altitude, [piece, power from the highest]
+    log_density: Floats  # cubic pieces in altitude, [piece, power from the highest], flat
     altitude_step_m: float
 
 
@@ -39,9 +51,9 @@ def build_surfaces(
 ) -> Surfaces:
     """``atmosphere`` is evenly spaced altitudes from zero, in m, and the densities there in kg/m^3."""
     if atmosphere is None:
-        return Surfaces(float(radiation_area_m2), 0.0, np.zeros((1, 4)), 1.0)
+        return Surfaces(float(radiation_area_m2), 0.0, np.zeros(4), 1.0)
     altitude_m, density_kg_m3 = atmosphere
-    pieces = np.ascontiguousarray(CubicSpline(altitude_m, np.log(density_kg_m3), bc_type="natural").c.T)
+    pieces = CubicSpline(altitude_m, np.log(density_kg_m3), bc_type="natural").c.T.flatten()
     return Surfaces(float(radiation_area_m2), float(drag_area_m2), pieces, float(altitude_m[1]))
 
 
@@ -94,16 +106,12 @@ def radiation_force_n(surfaces: Surfaces, sky: Floats, r_m: Vector) -> Vector:
 @kernel
 def air_density(surfaces: Surfaces, altitude_m: float) -> tuple[float, float]:
     """kg/m^3 and the slope of its logarithm in 1/m. Beyond the table the slope is held."""
-    pieces, step_m = surfaces.log_density, surfaces.altitude_step_m
-    inside_m = min(max(altitude_m, 0.0), len(pieces) * step_m)
-    piece = min(max(int(inside_m / step_m), 0), len(pieces) - 1)
+    pieces, step_m = surfaces.log_density.size // 4, surfaces.altitude_step_m
+    inside_m = min(max(altitude_m, 0.0), pieces * step_m)
+    piece = min(max(int(inside_m / step_m), 0), pieces - 1)
     h = inside_m - piece * step_m
-    cubic, quadratic, linear, constant = (
-        pieces[piece, 0],
-        pieces[piece, 1],
-        pieces[piece, 2],
-        pieces[piece, 3],
-    )
+    cubic, quadratic, linear = load(surfaces.log_density, 4 * piece)
+    constant = surfaces.log_density[4 * piece + 3]
     slope = (3.0 * cubic * h + 2.0 * quadratic) * h + linear
     log_density = ((cubic * h + quadratic) * h + linear) * h + constant
     return math.exp(log_density + slope * max(altitude_m - inside_m, 0.0)), slope

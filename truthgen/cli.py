@@ -7,12 +7,18 @@ import click
 
 import truthgen
 from navcore.terminal import Commands, output_option, overwrite_option, progress_bars, set_option
+from truthgen.data_command import data as data_command
+from truthgen.transfer_command import transfer
 
 
 @click.group(cls=Commands)
 @click.version_option(truthgen.__version__)
 def main() -> None:
     """Generate benchmark datasets for spacecraft navigation."""
+
+
+main.add_command(transfer)
+main.add_command(data_command)
 
 
 @main.command("list")

@@ -1,27 +1,42 @@
 """A filter put together from a dataset's manifest, and its work on one run."""
 
-import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.spatial.transform import Rotation
 
 from navcore import onboard
 from navcore.arrays import Floats
-from navcore.columns import TIME, Columns, gaussian_columns, read_gaussians, split, with_unit
+from navcore.columns import (
+    ATTITUDE_ERROR,
+    QUATERNION,
+    TIME,
+    Columns,
+    pack_covariances,
+    select_rows,
+    split,
+    unpack_covariances,
+    with_unit,
+)
 from navcore.dataset import MEASUREMENTS, PRIORS, SCORING_EPOCHS, VehicleData, nanoseconds, seconds_since
+from navcore.ephemeris import Ephemeris
 from navcore.errors import ConfigError, suggestion
 from navcore.filter_settings import FilterSettings
 from navcore.matrices import cholesky
 from navfilters.estimates import INNOVATION_COLUMNS
-from navfilters.estimators.kalman import Outcome, Track, Tuning, run_kalman
-from navfilters.estimators.unscented import Scaling, sigma_scaling
+from navfilters.estimators import RUNNERS
+from navfilters.estimators.base import Arc, Outcome, Track
 from navfilters.measurements import MODELS
 from navfilters.measurements.base import MeasurementModel, SensorSetup
-from navfilters.measurements.rows import NO_BIASES, Rows, Series, add_bias_states, merge
+from navfilters.measurements.rows import NO_BIASES, Rows, Series, add_bias_states, is_saturated, merge
+from navfilters.motion.base import MotionModel
+from navfilters.motion.inertial import inertial_model
 from navfilters.motion.orbit import orbit_model
-from navfilters.state import StateLayout
+from navfilters.motion.spin import with_spin
+from navfilters.state import REFERENCE, StateLayout, processes_of
+
+_IMU = "imu"  # the one type of sensor that drives the motion model instead of correcting it
 
 
 @dataclass(frozen=True)
@@ -36,24 +51,24 @@ class RunResult:
 class Filter:
     def __init__(self, data: VehicleData, settings: FilterSettings) -> None:
         self.data, self.settings = data, settings
-        ephemeris = onboard.read_ephemeris(data)
-        self.motion = orbit_model(data, ephemeris, settings)
+        ephemeris, sensors = onboard.read_ephemeris(data), _chosen_sensors(data, settings)
+        self.motion = _motion_model(data, ephemeris, settings, sensors)
         self.layout = StateLayout(self.motion.states)
         self.models: dict[str, MeasurementModel] = {}
         self._bias_states: dict[tuple[str, str], tuple[int, int, int]] = {}
-        for name in _chosen_sensors(data, settings):
+        for name in sensors:
             sensor = data.manifest.sensors[name]
-            self.models[name] = MODELS[sensor.type](SensorSetup(name, data, ephemeris, self.layout, settings))
-            for quantity in self.models[name].channels if settings.bias_states else ():
-                prefix, record = f"{name}_{quantity}", sensor.quantities[quantity]
-                self._bias_states[name, quantity] = add_bias_states(self.layout, prefix, record)
-        unscented = settings.estimator == "ukf"
-        scaling = Scaling(1.0, 0.0)
-        if unscented:
-            scaling = sigma_scaling(self.layout.size, settings.alpha, settings.beta, settings.kappa)
-        self._tuning = Tuning(
-            unscented, scaling, float(settings.editing_chi2 if settings.editing else math.inf)
-        )
+            if sensor.type != _IMU:
+                self.models[name] = MODELS[sensor.type](
+                    SensorSetup(name, data, ephemeris, self.layout, settings)
+                )
+                for quantity in self.models[name].channels if settings.bias_states else ():
+                    prefix, record = f"{name}_{quantity}", sensor.quantities[quantity]
+                    self._bias_states[name, quantity] = add_bias_states(self.layout, prefix, record)
+
+        # The states that priors and estimates carry with a whole covariance, and where each group starts.
+        self._vector = [column for column in data.manifest.state_columns if column in self.layout.columns()]
+        self._attitude = self.layout.index("ax")
         self._compiled = False
 
     def rows(self, run: int) -> Rows:
@@ -61,72 +76,114 @@ class Filter:
         for name, model in self.models.items():
             table = self.data.read(f"{MEASUREMENTS}/{name}", run)
             t_s = seconds_since(self.data.manifest.epoch_tai_ns, table[TIME])
-            context = model.context(table, t_s, run)
+            context, scale = model.context(table, t_s, run), self.settings.noise_scales.get(name, 1.0)
             for quantity, channel in model.channels.items():
-                unit = self.data.manifest.sensors[name].quantities[quantity].unit
-                sigma = self.settings.measurement_noise_scale * table[with_unit(f"{quantity}_sigma", unit)]
+                record = self.data.manifest.sensors[name].quantities[quantity]
+                observed = 0 * t_s if channel.is_residual else table[with_unit(quantity, record.unit)]
+                variance = (scale * table[with_unit(f"{quantity}_sigma", record.unit)]) ** 2
+                variance[is_saturated(observed, record)] = np.inf
                 biases = self._bias_states.get((name, quantity), NO_BIASES)
-                all_series.append(
-                    Series(channel, t_s, table[with_unit(quantity, unit)], sigma**2, context, biases)
-                )
+                all_series.append(Series(channel, t_s, observed, variance, context, biases))
         return merge(all_series)
+
+    def arcs(self, run: int) -> list[Arc]:
+        motion, rows, processes = self.motion.bind(run), self.rows(run), processes_of(self.layout.auxiliaries)
+        priors, epochs = self.data.read(PRIORS, run), self.data.read(SCORING_EPOCHS, run)
+        starts_s, epochs_s = (
+            seconds_since(self.data.manifest.epoch_tai_ns, table[TIME]) for table in (priors, epochs)
+        )
+        arc_of_epoch = np.searchsorted(starts_s, epochs_s, side="right") - 1
+        reported = max(len(self._vector), self._attitude + 3)
+        return [
+            Arc(
+                motion,
+                processes,
+                rows,
+                t_s,
+                *self._belief(t_s, select_rows(priors, np.array([i]))),
+                epochs_s[arc_of_epoch == i],
+                reported,
+            )
+            for i, t_s in enumerate(starts_s)
+        ]
 
     def run(self, run: int) -> RunResult:
         """Filter each arc from its prior. After a failure the run has no further estimates."""
-        manifest, motion, rows = self.data.manifest, self.motion.bind(run), self.rows(run)
-        priors, epochs_ns = self.data.read(PRIORS, run), self.data.read(SCORING_EPOCHS, run)[TIME]
-        arc_of_epoch = np.searchsorted(priors[TIME], epochs_ns, side="right") - 1
-        starts_s, epochs_s = (seconds_since(manifest.epoch_tai_ns, t) for t in (priors[TIME], epochs_ns))
+        runner, arcs = RUNNERS[self.settings.estimator], self.arcs(run)
+        if not self._compiled:
+            self._compiled = bool(runner(replace(arcs[0], epochs_s=np.zeros(0)), self.settings, ()))
+        started, failed_at = time.perf_counter(), None
         outcomes: list[Outcome] = []
-        seconds, failed_at = 0.0, None
-        for arc, prior in enumerate(
-            zip(starts_s, *read_gaussians(manifest.state_columns, priors), strict=True)
-        ):
-            given = (
-                motion,
-                self.layout.processes(),
-                rows,
-                self._tuning,
-                prior[0],
-                *self._initial_belief(*prior),
-            )
-            if not self._compiled:
-                self._compiled = bool(run_kalman(*given, epochs_s[:0], len(manifest.state_columns)))
-            started = time.perf_counter()
-            outcomes.append(run_kalman(*given, epochs_s[arc_of_epoch == arc], len(manifest.state_columns)))
-            seconds += time.perf_counter() - started
+        for index, arc in enumerate(arcs):
+            outcomes.append(runner(arc, self.settings, (run, index)))
             if (failed_at_s := outcomes[-1].failed_at_s) is not None:
-                failed_at = manifest.epoch_tai_ns + int(nanoseconds(failed_at_s))
+                failed_at = self.data.manifest.epoch_tai_ns + int(nanoseconds(failed_at_s))
                 break
+        seconds = time.perf_counter() - started
         track = Track(*map(np.concatenate, zip(*(outcome.track for outcome in outcomes), strict=True)))
-        estimates = {TIME: epochs_ns[: len(track.t_s)]} | self._columns(track)
+        estimates = {TIME: self.data.read(SCORING_EPOCHS, run)[TIME][: len(track.t_s)]} | self._columns(track)
         return RunResult(estimates, sum(outcome.steps for outcome in outcomes), seconds, failed_at)
 
-    def _initial_belief(self, t_s: float, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-        factor = covariance.copy()
-        cholesky(factor, len(factor))
-        blocks = [factor, np.diag(self.motion.further_sigmas), self.layout.auxiliary_factor(t_s)]
-        return np.pad(mean, (0, self.layout.size - len(mean))), block_diag(*(b for b in blocks if b.size))
+    def _belief(self, t_s: float, prior: Columns) -> tuple[Floats, Floats]:
+        mean = np.array([prior[column][0] if column in prior else 0.0 for column in self.layout.columns()])
+        factor = self.layout.unmeasured_factor(t_s)
+        for first, columns in ((0, self._vector), (self._attitude, ATTITUDE_ERROR)):
+            if first >= 0:
+                block = unpack_covariances(columns, prior)[0]
+                cholesky(block, len(block))
+                factor[first : first + len(block), first : first + len(block)] = block
+        return mean, factor
 
     def _columns(self, track: Track) -> Columns:
-        states = self.data.manifest.state_columns
-        size = len(states)
-        nis_sum, *counts = track.innovations.T
-        return (
-            gaussian_columns(states, track.means[:, :size], track.covariances)
-            | split(self.layout.columns()[size:], track.means[:, size:])
-            | split(self.layout.columns("_sigma")[size:], track.sigmas[:, size:])
-            | dict(zip(INNOVATION_COLUMNS, [nis_sum.copy(), *np.array(counts, np.int64)], strict=True))
+        size, first = len(self._vector), self._attitude
+        table = split(self._vector, track.means[:, :size]) | pack_covariances(
+            self._vector, track.covariances[:, :size, :size]
         )
+        if first >= 0:
+            turn, reference = np.hsplit(track.means[:, first : first + REFERENCE + 4], [REFERENCE])
+            table |= split(
+                QUATERNION,
+                (Rotation.from_quat(reference) * Rotation.from_mrp(turn / 4)).as_quat(canonical=True),
+            )
+            table |= pack_covariances(
+                ATTITUDE_ERROR, track.covariances[:, first : first + 3, first : first + 3]
+            )
+        for i, (column, sigma_column) in enumerate(
+            zip(self.layout.columns(), self.layout.columns("_sigma"), strict=True)
+        ):
+            if column not in (*table, *ATTITUDE_ERROR):
+                table[column], table[sigma_column] = track.means[:, i].copy(), track.sigmas[:, i].copy()
+        nis_sum, *counts = track.innovations.T
+        return table | dict(
+            zip(INNOVATION_COLUMNS, [nis_sum.copy(), *np.array(counts, np.int64)], strict=True)
+        )
+
+
+def _motion_model(
+    data: VehicleData, ephemeris: Ephemeris, settings: FilterSettings, sensors: list[str]
+) -> MotionModel:
+    imus = [name for name in sensors if data.manifest.sensors[name].type == _IMU]
+    if len(imus) > 1:
+        raise ConfigError(
+            f"sensors: a filter follows one IMU, not {' and '.join(imus)}; choose with --set 'sensors=[...]'"
+        )
+    if imus:
+        return inertial_model(imus[0], data, ephemeris, settings)
+    orbit = orbit_model(data, ephemeris, settings)
+    return (
+        with_spin(orbit, settings)
+        if any(data.manifest.sensors[name].uses_attitude for name in sensors)
+        else orbit
+    )
 
 
 def _chosen_sensors(data: VehicleData, settings: FilterSettings) -> list[str]:
     sensors = data.manifest.sensors
     chosen = list(dict.fromkeys(sensors if settings.sensors is None else settings.sensors))
-    for name in chosen:
+    for name in (*chosen, *settings.noise_scales):
         if name not in sensors:
-            raise ConfigError(f"sensors: the dataset has no sensor {name!r}; {suggestion(name, sensors)}")
-        if sensors[name].type not in MODELS:
+            raise ConfigError(f"the dataset has no sensor {name!r}; {suggestion(name, sensors)}")
+        if sensors[name].type not in (*MODELS, _IMU):
             raise ConfigError(
                 f"sensors: this release has no model for {name!r}, of type {sensors[name].type!r}; "
                 "upgrade it, or choose the others with --set 'sensors=[...]'"

@@ -10,7 +10,17 @@ import numpy as np
 from pydantic import BaseModel
 
 from navcore import parquet
-from navcore.columns import ORBIT, RUN, TIME, Columns, covariance_columns, select_rows
+from navcore.columns import (
+    ATTITUDE_ERROR,
+    MASS,
+    ORBIT,
+    QUATERNION,
+    RUN,
+    TIME,
+    Columns,
+    covariance_columns,
+    select_rows,
+)
 from navcore.config import validate
 from navcore.dataset import file_name
 from navcore.errors import DataError
@@ -110,13 +120,16 @@ def _read_own_file(path: Path, run: int, runs: int) -> Columns | None:
 def _read(path: Path, runs: int) -> Columns:
     written = parquet.decode(read_bytes(path), path)
     table = {name.strip().lower(): column for name, column in written.items()}
-    covariances = covariance_columns(ORBIT)
-    needed = [RUN, TIME, *ORBIT, *(covariances if any(name.startswith("cov_") for name in table) else ())]
+    needed = [RUN, TIME, *ORBIT]
+    for group in (covariance_columns(ORBIT), QUATERNION, covariance_columns(ATTITUDE_ERROR)):
+        needed += group if any(name in table for name in group) else []
+    if any(name.startswith("cov_") for name in table) and covariance_columns(ORBIT)[0] not in needed:
+        needed += covariance_columns(ORBIT)
     if len(table) < len(written):
         raise DataError(f"{path}: two columns differ only in case or spaces")
     if missing := [name for name in needed if name not in table]:
         raise DataError(f"{path}: no column {', '.join(missing)}")
-    for name in (*needed, *(name for name in INNOVATION_COLUMNS if name in table)):
+    for name in (*needed, *(name for name in (MASS, *INNOVATION_COLUMNS) if name in table)):
         if name in (RUN, TIME) and table[name].dtype.kind not in "iu":
             raise DataError(f"{path}: {name} must be integers with no gaps; a float cannot hold nanoseconds")
         if table[name].dtype.kind not in "iuf":

@@ -1,4 +1,9 @@
-"""The filter's state: the motion model's own states, then auxiliary ones that sensors ask for."""
+"""The filter's state: the motion model's own states, then auxiliary ones that sensors ask for.
+
+Estimators treat it as a plain vector. An attitude is three Rodrigues parameters of a turn on body axes,
+followed by the quaternion that they turn from. That quaternion has no variance; motion models move it and
+bring the first row's parameters back to zero, which makes the EKF multiplicative.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -9,89 +14,128 @@ import numpy as np
 from navcore.arrays import Floats, Ints
 from navcore.columns import with_unit
 from navcore.jit import kernel
+from navcore.rotations import Quaternion, compose, from_rodrigues, inverse, load_quaternion, to_rodrigues
+from navcore.vectors import load, store
 
 
 @dataclass(frozen=True)
-class Auxiliary:
-    """A zero-mean linear process: a constant, a random walk or a first-order Gauss-Markov process."""
+class State:
+    """Unless the dataset's prior covers it: a zero-mean constant, random walk or Gauss-Markov process."""
 
     name: str
     unit: str
-    sigma: float
-    """At the scenario's epoch."""
+    sigma: float = 0.0
+    """At ``since_s``."""
     density: float = 0.0
     """Of the white noise that drives it, in unit^2/s."""
     tau_s: float = math.inf
     integrates_next: bool = False
     """The next state, which must be a constant or a random walk, is its rate."""
+    since_s: float = 0.0
 
     @classmethod
-    def stationary(cls, name: str, unit: str, sigma: float, tau_s: float) -> "Auxiliary":
+    def stationary(cls, name: str, unit: str, sigma: float, tau_s: float) -> "State":
         return cls(name, unit, sigma, 2 * sigma**2 / tau_s, tau_s)
 
 
+ORBIT_STATES = [State(axis, "m") for axis in "xyz"] + [State(f"v{axis}", "m_s") for axis in "xyz"]
+ATTITUDE_STATES = [State(f"a{axis}", "rad") for axis in "xyz"] + [State(f"q{axis}", "") for axis in "xyzw"]
+REFERENCE = 3  # from the start of an attitude to its quaternion
+
+
 class Processes(NamedTuple):
-    """The auxiliary states, for kernels."""
+    """States of that kind, for kernels."""
 
     density: Floats
     tau_s: Floats
     integrates_next: Ints
 
 
+def processes_of(states: list[State]) -> Processes:
+    return Processes(
+        np.array([state.density for state in states], float),
+        np.array([state.tau_s for state in states], float),
+        np.array([state.integrates_next for state in states], np.int64),
+    )
+
+
 @dataclass
 class StateLayout:
-    motion_states: list[tuple[str, str]]
-    """Name and unit of each."""
-    auxiliaries: list[Auxiliary] = field(default_factory=list)
+    motion_states: list[State]
+    auxiliaries: list[State] = field(default_factory=list)
+
+    @property
+    def states(self) -> list[State]:
+        return self.motion_states + self.auxiliaries
 
     @property
     def size(self) -> int:
         return len(self.motion_states) + len(self.auxiliaries)
 
-    def add(self, state: Auxiliary) -> int:
+    def add(self, state: State) -> int:
         """Append a state and return its index."""
         self.auxiliaries.append(state)
         return self.size - 1
 
+    def index(self, name: str) -> int:
+        """Of one of the motion model's states, or -1."""
+        return next((i for i, state in enumerate(self.motion_states) if state.name == name), -1)
+
     def columns(self, suffix: str = "") -> list[str]:
-        named = [*self.motion_states, *((state.name, state.unit) for state in self.auxiliaries)]
-        return [with_unit(name + suffix, unit) for name, unit in named]
+        return [with_unit(state.name + suffix, state.unit) for state in self.states]
 
-    def processes(self) -> Processes:
-        return Processes(
-            np.array([state.density for state in self.auxiliaries], float),
-            np.array([state.tau_s for state in self.auxiliaries], float),
-            np.array([state.integrates_next for state in self.auxiliaries], np.int64),
-        )
-
-    def auxiliary_factor(self, t_s: float) -> Floats:
-        """A square root of their covariance ``t_s`` after the epoch, before any measurement."""
-        count = len(self.auxiliaries)
-        factor = np.zeros((count, 2 * count))
-        factor[:, :count] = np.diag([state.sigma for state in self.auxiliaries])
-        advance_auxiliaries(self.processes(), t_s, np.zeros(count), factor, count, count)
+    def unmeasured_factor(self, t_s: float) -> Floats:
+        """A square root, (n, 2n), of the covariance that the states' own statistics give at a time."""
+        factor = np.zeros((self.size, 2 * self.size))
+        for since_s in {state.since_s for state in self.states}:
+            grown = np.hstack([np.diag([state.sigma for state in self.states]), 0 * np.eye(self.size)])
+            spread_processes(processes_of(self.states), max(t_s - since_s, 0.0), grown, self.size, self.size)
+            rows = [state.since_s == since_s for state in self.states]
+            factor[rows] = grown[rows]
         return factor
 
 
 @kernel
-def advance_auxiliaries(
-    processes: Processes, dt_s: float, means: Floats, factor: Floats, columns: int, noise_column: int
-) -> None:
-    """Carry their means and their rows of a factor forward, exactly; their noise goes in new columns."""
+def carry_processes(processes: Processes, dt_s: float, states: Floats, first: int) -> None:
+    """Move forward the values that start at column ``first`` of each row."""
     for i in range(processes.tau_s.size):
-        density, tau_s = processes.density[i], processes.tau_s[i]
-        variance = density * dt_s
-        if tau_s < math.inf:
-            decay = math.exp(-dt_s / tau_s)
-            variance = -0.5 * density * tau_s * math.expm1(-2.0 * dt_s / tau_s)
-            means[i] *= decay
-            for column in range(columns):
-                factor[i, column] *= decay
+        if processes.tau_s[i] < math.inf:
+            decay = math.exp(-dt_s / processes.tau_s[i])
+            for row in range(len(states)):
+                states[row, first + i] *= decay
+        elif processes.integrates_next[i]:
+            for row in range(len(states)):
+                states[row, first + i] += dt_s * states[row, first + i + 1]
+
+
+@kernel
+def noise_variance(density: float, tau_s: float, dt_s: float) -> float:
+    return density * dt_s if tau_s == math.inf else -0.5 * density * tau_s * math.expm1(-2.0 * dt_s / tau_s)
+
+
+@kernel
+def spread_processes(
+    processes: Processes, dt_s: float, factor: Floats, columns: int, noise_column: int
+) -> None:
+    """Move their rows of a covariance factor forward, exactly; their noise goes in new columns."""
+    carry_processes(processes, dt_s, factor[:, :columns].T, 0)
+    for i in range(processes.tau_s.size):
+        variance = noise_variance(processes.density[i], processes.tau_s[i], dt_s)
         if processes.integrates_next[i]:
-            means[i] += dt_s * means[i + 1]
-            for column in range(columns):
-                factor[i, column] += dt_s * factor[i + 1, column]
             rate_variance = processes.density[i + 1] * dt_s
             factor[i, noise_column + i + 1] = 0.5 * dt_s * math.sqrt(rate_variance)
             variance += rate_variance * dt_s**2 / 12.0
         factor[i, noise_column + i] = math.sqrt(variance)
+
+
+@kernel
+def attitude_of(state: Floats, index: int) -> Quaternion:
+    """From the body to ICRF."""
+    return compose(load_quaternion(state, index + REFERENCE), from_rodrigues(load(state, index)))
+
+
+@kernel
+def set_attitude(state: Floats, index: int, attitude: Quaternion, reference: Quaternion) -> None:
+    store(state, index, to_rodrigues(compose(inverse(reference), attitude)))
+    for i in range(4):
+        state[index + REFERENCE + i] = reference[i]

@@ -11,7 +11,7 @@ from navcore.output import atomic_folder
 from navcore.progress import Progress, silent, track
 from navfilters.assembly import Filter
 from navfilters.estimates import ESTIMATES, RECORD, Failure, FilterRecord, open_submissions
-from navfilters.scoring.run_errors import read_truth
+from navfilters.scoring.run_errors import check_has_truth
 from navfilters.scoring.scores import EPOCH_SCORES, REPORT, SCORES, Scores, compute_scores
 from navfilters.selection import select_filters
 
@@ -69,7 +69,7 @@ def evaluate(
 ) -> Scores:
     """`run`, then `score`, into one folder."""
     dataset = open_dataset(dataset)
-    read_truth(dataset, 0)  # better to find it missing before the filters run than after
+    check_has_truth(dataset)  # better to find it missing before the filters run than after
     with atomic_folder(
         Path(out), overwrite, lambda file: _is_estimate_file(file) or _is_score_file(file)
     ) as folder:

@@ -3,10 +3,11 @@ import pytest
 import spiceypy
 
 from navcore.errors import ConfigError
+from truthgen.geometry import angles_between
 from truthgen.reference.inputs import Inputs
 from truthgen.reference.spice import loaded_kernels
 from truthgen.reference.time import tdb_seconds
-from truthgen.sensors.sight import aberrated, angles_between
+from truthgen.sensors.sight import aberrated
 
 UNHINDERED = {"schedule": {"period_s": 600}, "occultation": False, "sun_exclusion_deg": 0}
 

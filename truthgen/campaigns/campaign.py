@@ -1,24 +1,27 @@
 """A scenario made ready to run."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from navcore import onboard
 from navcore.arrays import Floats, Ints
-from navcore.columns import MASS, ORBIT, TIME, Columns, gaussian_columns, split
+from navcore.columns import ATTITUDE_ERROR, MASS, ORBIT, QUATERNION, TIME, Columns, pack_covariances, split
 from navcore.constants import NS_PER_S
 from navcore.dataset import PRIORS, SCORING_EPOCHS, TRUE_EVENTS, TRUE_STATES, nanoseconds
 from navcore.errors import ConfigError, DataError
 from truthgen.dynamics.trajectory import Trajectory
+from truthgen.fetch.cache import cache_search_folders
 from truthgen.limits import check_rows
 from truthgen.reference.inputs import Inputs
 from truthgen.scenario.schema import Scenario
 from truthgen.sensors.recording import Recorder
 from truthgen.sensors.schedule import grid_ns
 from truthgen.streams import Streams
+from truthgen.trajectories.attitude import AttitudeBuilder
 from truthgen.trajectories.events import altitude_m, relative_orbit
 from truthgen.trajectories.flight import Flight, settle_flight
 from truthgen.trajectories.mission import Mission
@@ -38,7 +41,9 @@ class Campaign:
 
     def shared_tables(self) -> dict[str, Columns]:
         world = self.mission.world
-        tables = onboard.ephemeris_tables(world.ephemeris, world.epoch_tai_ns) | self.mission.onboard_tables
+        tables = (
+            onboard.ephemeris_tables(world.ephemeris, world.epoch_tai_ns) | self.mission.forces.onboard_tables
+        )
         if len(self.mission.thrust):
             tables |= onboard.thrust_table(self.mission.thrust, world.epoch_tai_ns)
         for recorder in self.recorders:
@@ -48,7 +53,7 @@ class Campaign:
     def run_tables(self, run: int) -> dict[str, Columns]:
         """All of one run, which depends on nothing but the scenario, its seed and ``run``."""
         streams, epoch_tai_ns = Streams(self.scenario.seed, run), self.mission.world.epoch_tai_ns
-        flight = self.settle(self.mission.fly(streams), f"run {run}")
+        flight = self.settle(self.mission.fly(streams), streams)
         arcs_ns = self._arcs_ns(flight, run)
         scoring_ns = np.concatenate([self._scoring_epochs_ns(*arc) for arc in arcs_ns])
         grid = grid_ns(0.0, flight.stop_ns / NS_PER_S, self.scenario.step_s)
@@ -60,26 +65,32 @@ class Campaign:
         }
         if self.scenario.events:
             tables[TRUE_EVENTS] = self._events(flight)
-        if len(self.mission.burns):
-            tables |= onboard.burn_table(self.mission.burns, epoch_tai_ns)
+        if len(flight.trajectory.burns):
+            tables |= onboard.burn_table(flight.trajectory.burns, epoch_tai_ns)
         for recorder in self.recorders:
             tables |= recorder.record(flight, streams)
         return tables
 
-    def settle(self, trajectory: Trajectory, label: str) -> Flight:
-        mission = self.mission
-        return settle_flight(
-            trajectory,
-            mission.thrust,
-            mission.duration_s,
-            self.scenario.events,
-            mission.world.ephemeris,
-            label,
+    def settle(self, trajectory: Trajectory, streams: Streams | None) -> Flight:
+        """A run's flight, or without ``streams`` the nominal one."""
+        mission, scenario = self.mission, self.scenario
+        label = f"run {streams.run}" if streams else "the nominal trajectory"
+        flight = settle_flight(
+            trajectory, mission.thrust, mission.duration_s, scenario.events, mission.world.ephemeris, label
         )
+        if not scenario.attitude:
+            return flight
+        draws = streams.generator("pointing").standard_normal(3) if streams else np.zeros(3)
+        offset = Rotation.from_rotvec(scenario.dispersion.attitude_sigma_rad * draws)
+        builder = AttitudeBuilder(trajectory, mission.thrust, mission.world.ephemeris)
+        return replace(flight, pointing=builder.build(scenario.attitude, offset))
 
     def _states(self, flight: Flight, t_ns: Ints) -> Columns:
         states = flight.trajectory.state(t_ns / NS_PER_S)[:, : len(self.state_columns)]
-        return {TIME: self.mission.world.epoch_tai_ns + t_ns} | split(self.state_columns, states)
+        table = {TIME: self.mission.world.epoch_tai_ns + t_ns} | split(self.state_columns, states)
+        if flight.pointing:
+            table |= split(QUATERNION, flight.attitude(t_ns / NS_PER_S).as_quat(canonical=True))
+        return table
 
     def _arcs_ns(self, flight: Flight, run: int) -> Ints:
         arcs_ns = nanoseconds(np.array(self.scenario.prior.arcs_s or [(0.0, self.mission.duration_s)]))
@@ -102,13 +113,30 @@ class Campaign:
         # Axes come from the nominal: those of the truth would give it away.
         nominal = self.mission.nominal.state(t_s.clip(max=self.mission.nominal.knots_s[-1]))
         spread = self.scenario.dispersion if prior.mean == "nominal" else prior
-        factors = np.array([spread_factor(spread, state) for state in nominal])
+        given = self.scenario.initial_state
+        body = given.center if given and prior.mean == "nominal" else self.scenario.origin
+        factors = np.array(
+            [
+                spread_factor(spread, orbit)
+                for orbit in nominal[:, :6] - self.mission.world.ephemeris.state(body, t_s)
+            ]
+        )
         means: Floats = nominal if prior.mean == "nominal" else flight.trajectory.state(t_s)
         if prior.mean == "drawn":
             means = means + (factors @ streams.generator("prior").standard_normal((len(t_s), 7, 1)))[..., 0]
         covariances = factors @ factors.transpose(0, 2, 1)
-        table = gaussian_columns(self.state_columns, means[:, :size], covariances[:, :size, :size])
-        return {TIME: self.mission.world.epoch_tai_ns + t_ns} | table
+        table = {TIME: self.mission.world.epoch_tai_ns + t_ns} | split(self.state_columns, means[:, :size])
+        table |= pack_covariances(self.state_columns, covariances[:, :size, :size])
+        if flight.pointing:
+            errors_rad = streams.generator("prior attitude").normal(
+                0, prior.attitude_sigma_rad, (len(t_s), 3)
+            )
+            believed = flight.attitude(t_s) * Rotation.from_rotvec(errors_rad * (prior.mean != "truth"))
+            table |= split(QUATERNION, believed.as_quat(canonical=True))
+            table |= pack_covariances(
+                ATTITUDE_ERROR, np.tile(prior.attitude_sigma_rad**2 * np.eye(3), (len(t_s), 1, 1))
+            )
+        return table
 
     def _events(self, flight: Flight) -> Columns:
         ephemeris, altitudes_m = self.mission.world.ephemeris, []
@@ -129,14 +157,26 @@ def prepare(scenario: Scenario, data: Sequence[str | Path] = ()) -> Campaign:
     for folder in data:
         if not Path(folder).is_dir():
             raise DataError(f"--data {folder}: no such folder")
+    mission = _mission(scenario, Inputs((scenario._folder, *map(Path, data), *cache_search_folders())))
     for key, step_s in (("step_s", scenario.step_s), ("scoring.step_s", scenario.scoring.step_s)):
-        check_rows(scenario.duration_s / (step_s or np.inf), key)
-    mission = propagated_mission(scenario, Inputs((scenario._folder, *map(Path, data))))
+        check_rows(mission.duration_s / (step_s or np.inf), key)
     if scenario.prior.mean == "truth":
         mission.world.caveats.append("The prior mean is the true state.")
-    recorders = [Recorder.install(name, sensor, mission.world) for name, sensor in scenario.sensors.items()]
+    recorders = [
+        Recorder.install(name, sensor, mission.world, mission.duration_s)
+        for name, sensor in scenario.sensors.items()
+    ]
     campaign = Campaign(scenario, mission, recorders)
-    nominal = campaign.settle(mission.nominal, "the nominal trajectory")
+    nominal = campaign.settle(mission.nominal, None)
     for recorder in recorders:
         recorder.check_sees_something(nominal)
     return campaign
+
+
+def _mission(scenario: Scenario, inputs: Inputs) -> Mission:
+    if scenario.initial_state:
+        return propagated_mission(scenario, scenario.initial_state, inputs)
+    from truthgen.trajectories.transfers import transfer_mission  # the solver is slow to import
+
+    assert scenario.trajectory is not None
+    return transfer_mission(scenario, scenario.trajectory.transfer, inputs)

@@ -1,4 +1,4 @@
-"""Rates of the true state: position, velocity and mass."""
+"""Rates of the true state: position, velocity, mass and sensed velocity."""
 
 from typing import NamedTuple
 
@@ -11,8 +11,7 @@ from navcore.grids import interpolate
 from navcore.jit import kernel
 from navcore.surface_forces import Surfaces, surface_force_n
 from navcore.vectors import add, add_scaled, load, store
-
-STATES = 7
+from truthgen.dynamics.trajectory import SENSED
 
 # A leg is a span over which the thrust segment and every random draw stay the same.
 LEG_STOP, LEG_SEGMENT, LEG_ACCELERATION, LEG_THRUST_FACTOR, LEG_TILT, LEG_COLUMNS = 0, 1, 2, 5, 6, 9
@@ -47,6 +46,7 @@ def state_rates(equations: Equations, t_s: float, state: Floats, rates: Floats) 
             force_n, thrust_n, commands.mispointed(direction, load(leg, LEG_TILT), r_m, v_m_s)
         )
         rates[6] = -thrust_n / segment[commands.EXHAUST_SPEED]
-    acceleration = add(gravity_acceleration(gravity, sky, r_m), load(leg, LEG_ACCELERATION))
+    specific_force = add_scaled(load(leg, LEG_ACCELERATION), 1.0 / state[6], force_n)
     store(rates, 0, v_m_s)
-    store(rates, 3, add_scaled(acceleration, 1.0 / state[6], force_n))
+    store(rates, 3, add(gravity_acceleration(gravity, sky, r_m), specific_force))
+    store(rates, SENSED, specific_force)

@@ -11,6 +11,7 @@ from navcore.surface_forces import Surfaces, build_surfaces
 from truthgen.reference.atmosphere import density_profile
 from truthgen.reference.bodies import BODIES
 from truthgen.reference.gravity_files import load_field
+from truthgen.scenario.forces import RandomAcceleration
 from truthgen.scenario.schema import Scenario
 from truthgen.world import World
 
@@ -23,13 +24,16 @@ class ForceModel:
     onboard_tables: dict[str, Columns]
 
 
-def load_forces(scenario: Scenario, world: World) -> ForceModel:
+def load_forces(
+    scenario: Scenario, world: World, mass_kg: float | None, pulling: dict[str, float]
+) -> ForceModel:
+    """``pulling`` gives GM for the bodies that pull whether or not the scenario lists them."""
     forces = scenario.forces
     fields = {
         body: load_field(wanted.field, body, wanted.degree, wanted.order, world.inputs)
         for body, wanted in forces.gravity.by_body().items()
     }
-    gm_m3_s2 = {body: BODIES[body].gm_m3_s2 for body in (world.center, *forces.point_masses)}
+    gm_m3_s2 = {body: BODIES[body].gm_m3_s2 for body in forces.point_masses} | pulling
     gm_m3_s2 |= {body: field.gm_m3_s2 for body, field in fields.items()}
     radiation_m2, drag_m2 = (
         force.area_m2 * force.coefficient if force else 0.0
@@ -42,6 +46,7 @@ def load_forces(scenario: Scenario, world: World) -> ForceModel:
         tables |= onboard.gravity_table(
             body, field.truncated(min(field.degree, scenario.onboard.gravity_degree))
         )
+    random = forces.random_acceleration or RandomAcceleration(density_m2_s3=0.0)
     record = Dynamics(
         gm_m3_s2=gm_m3_s2,
         fields={
@@ -53,12 +58,11 @@ def load_forces(scenario: Scenario, world: World) -> ForceModel:
             )
             for body, field in fields.items()
         },
-        mass_kg=scenario.spacecraft.mass_kg,
+        mass_kg=mass_kg,
         radiation_area_m2=radiation_m2,
         drag_area_m2=drag_m2,
-        random_acceleration_m2_s3=forces.random_acceleration.density_m2_s3
-        if forces.random_acceleration
-        else 0.0,
+        random_acceleration_m2_s3=random.density_m2_s3,
+        random_acceleration_hold_s=random.hold_s,
         thrust_errors=scenario.thrust_errors,
     )
     gravity = build_gravity(world.ephemeris, gm_m3_s2, fields)

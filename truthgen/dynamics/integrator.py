@@ -13,8 +13,8 @@ from navcore.grids import interpolate
 from navcore.jit import address_of, call, kernel
 from navcore.surface_forces import shadow_regime
 from navcore.vectors import load, norm, subtract
-from truthgen.dynamics.equations import LEG_STOP, STATES, Equations, state_rates
-from truthgen.dynamics.trajectory import DenseTrajectory
+from truthgen.dynamics.equations import LEG_STOP, Equations, state_rates
+from truthgen.dynamics.trajectory import STATES, Trajectory
 
 _RUNNING, _UNDERGROUND, _STALLED = 0, 1, 2
 _SHADOW_EDGE_S = 1e-3
@@ -40,7 +40,7 @@ def integrate(
     stop_s: float,
     tolerance_m: float,
     solid_bodies: bool = True,
-) -> DenseTrajectory:
+) -> Trajectory:
     """Fly to ``stop_s``, or with ``solid_bodies`` to the first step that ends underground."""
     work = _Work(
         np.array(state, float),
@@ -65,7 +65,7 @@ def integrate(
                 f"the integrator is stuck {work.clock[0]:.3f} s after the epoch, with a mass of "
                 f"{work.state[6]:.4g} kg; check the state, the forces and integrator.tolerance_m"
             )
-    return DenseTrajectory(np.concatenate([*starts, work.clock[:1]]), np.concatenate(pieces))
+    return Trajectory(np.concatenate([*starts, work.clock[:1]]), np.concatenate(pieces))
 
 
 @kernel

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from navcore import commands
 from navcore.arrays import Floats
 from truthgen.dynamics.equations import Equations
 from truthgen.dynamics.integrator import integrate
-from truthgen.dynamics.trajectory import DenseTrajectory, joined
+from truthgen.dynamics.trajectory import SENSED, STATES, Trajectory, joined
 
 
 @dataclass(frozen=True)
@@ -19,9 +21,9 @@ class Propagator:
 
     def fly(
         self, start_s: float, state: Floats, stop_s: float, burns: Floats = commands.NO_BURNS
-    ) -> DenseTrajectory:
+    ) -> Trajectory:
         """``burns`` are in order of time, from ``start_s`` on; those at or after ``stop_s`` are not made."""
-        pieces, state = [], state.copy()
+        pieces, state = [], np.pad(state, (0, STATES - len(state)))
         for burn in [*burns[burns[:, commands.BURN_TIME] < stop_s], None]:
             until_s = stop_s if burn is None else burn[commands.BURN_TIME]
             if until_s > start_s:
@@ -34,4 +36,5 @@ class Propagator:
                 start_s, state = until_s, piece.final_state()
             if burn is not None:
                 commands.apply_burn(burn, state)
-        return joined(pieces)
+                state[SENSED:] += burn[commands.BURN_DELTA_V : commands.BURN_MASS_RATIO]
+        return joined(pieces, burns)

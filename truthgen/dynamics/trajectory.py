@@ -1,54 +1,92 @@
-"""A trajectory as a continuous function of time."""
+"""A trajectory as a continuous function of time, whatever its source."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.polynomial import Polynomial
+from numpy.polynomial.chebyshev import chebpts2
 
 from navcore.arrays import Floats, Ints
-from navcore.dop853 import dense_value
+from navcore.commands import NO_BURNS
+from navcore.dop853 import DENSE_TERMS, dense_slope, dense_value
 from navcore.jit import kernel
 
-
-class Trajectory(Protocol):
-    @property
-    def knots_s(self) -> Floats:
-        """Increasing times from start to end, close enough that motion between two of them is simple."""
-
-    def state(self, t_s: Floats) -> Floats:
-        """Position, velocity and mass, shape (len(t_s), 7). At a burn, the state after it."""
+# After position, velocity and mass comes the integral of all acceleration but gravity's.
+SENSED, STATES = 7, 10
 
 
 @dataclass(frozen=True)
-class DenseTrajectory:
-    """The integrator's own polynomials, one for each step."""
+class Trajectory:
+    """One polynomial for each step, in the form of `navcore.dop853`. Times are seconds from the epoch.
+
+    At a burn, or where a force switches, every method gives the value just after.
+    """
 
     knots_s: Floats
     dense: Floats
+    burns: Floats = field(default_factory=lambda: NO_BURNS)
+    """Those that were commanded along it."""
 
     def state(self, t_s: Floats) -> Floats:
+        """Position, velocity and mass, shape (len(t_s), 7)."""
+        return self._sample(t_s, SENSED, slopes=False)
+
+    def sensed_velocity_m_s(self, t_s: Floats) -> Floats:
+        """What a perfect accelerometer on ICRF axes has added up, burns included."""
+        return self._sample(t_s, STATES, slopes=False)[:, SENSED:]
+
+    def accelerations_m_s2(self, t_s: Floats) -> tuple[Floats, Floats]:
+        """The whole acceleration relative to the centre, and the specific force."""
+        rates = self._sample(t_s, STATES, slopes=True)
+        return rates[:, 3:6], rates[:, SENSED:]
+
+    def final_state(self) -> Floats:
+        """All ten components, from which to go on."""
+        return self._sample(self.knots_s[-1:], STATES, slopes=False)[0]
+
+    def _sample(self, t_s: Floats, size: int, slopes: bool) -> Floats:
         t_s = np.array(t_s, dtype=float, ndmin=1)
         if t_s.size and not (self.knots_s[0] <= t_s.min() and t_s.max() <= self.knots_s[-1]):
             raise ValueError(f"the trajectory spans {self.knots_s[0]} to {self.knots_s[-1]} s only")
+        values = np.empty((t_s.size, size))
         steps = np.searchsorted(self.knots_s[:-1], t_s, side="right") - 1
-        states = np.empty((t_s.size, self.dense.shape[2]))
-        _evaluate(self.knots_s, self.dense, steps, t_s, states)
-        return states
-
-    def final_state(self) -> Floats:
-        return self.state(self.knots_s[-1:])[0]
-
-
-def joined(pieces: Sequence[DenseTrajectory]) -> DenseTrajectory:
-    """One trajectory from pieces that each start when the one before ends."""
-    if len(pieces) == 1:
-        return pieces[0]
-    knots_s = np.concatenate([*(piece.knots_s[:-1] for piece in pieces), pieces[-1].knots_s[-1:]])
-    return DenseTrajectory(knots_s, np.concatenate([piece.dense for piece in pieces]))
+        _evaluate(self.knots_s, self.dense, steps, t_s, slopes, values)
+        return values
 
 
 @kernel
-def _evaluate(knots_s: Floats, dense: Floats, steps: Ints, t_s: Floats, states: Floats) -> None:
+def _evaluate(knots_s: Floats, dense: Floats, steps: Ints, t_s: Floats, slopes: bool, values: Floats) -> None:
     for i, step in enumerate(steps):
-        dense_value(dense[step], (t_s[i] - knots_s[step]) / (knots_s[step + 1] - knots_s[step]), states[i])
+        h = knots_s[step + 1] - knots_s[step]
+        if slopes:
+            dense_slope(dense[step], (t_s[i] - knots_s[step]) / h, h, values[i])
+        else:
+            dense_value(dense[step], (t_s[i] - knots_s[step]) / h, values[i])
+
+
+def joined(pieces: Sequence[Trajectory], burns: Floats) -> Trajectory:
+    """One trajectory from pieces that each start when the one before ends."""
+    knots_s = np.concatenate([*(piece.knots_s[:-1] for piece in pieces), pieces[-1].knots_s[-1:]])
+    dense = np.concatenate([piece.dense for piece in pieces]) if len(pieces) > 1 else pieces[0].dense
+    return Trajectory(knots_s, dense, burns)
+
+
+def fitted(
+    knots_s: Floats, state: Callable[[Floats], Floats], specific_force: Callable[[Floats], Floats]
+) -> Trajectory:
+    """From functions of time that are smooth between the knots. Each is given an array (steps, points)."""
+    terms = [Polynomial([1.0])]
+    for term in range(1, DENSE_TERMS):
+        terms.append(terms[-1] * Polynomial([0, 1] if term % 2 else [1, -1]))
+    nodes, steps_s = (chebpts2(DENSE_TERMS) + 1) / 2, np.diff(knots_s)
+    to_terms = np.linalg.inv(np.array([term(nodes) for term in terms]).T)
+    to_integrals = np.array([term.integ()(nodes) for term in terms]).T @ to_terms
+
+    t_s = np.minimum(knots_s[:-1, None] + steps_s[:, None] * nodes, knots_s[1:, None])
+    gained = steps_s[:, None, None] * (to_integrals @ specific_force(t_s))
+    before = np.cumsum(gained[:, -1:], axis=0) - gained[:, -1:]
+    values = np.concatenate([state(t_s), before + gained], axis=2)
+    dense = to_terms @ (values - values[:, :1])
+    dense[:, 0] = values[:, 0]
+    return Trajectory(knots_s, dense)

@@ -7,6 +7,7 @@ import importlib.resources
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from navcore.arrays import Floats
 from navcore.errors import DataError
 from navcore.manifest import InputRecord
 from truthgen.packaged import CATALOGS
@@ -17,7 +18,7 @@ class Inputs:
     """Where to look, in order, and what has been used so far."""
 
     folders: tuple[Path, ...] = (Path(),)
-    records: dict[Path, InputRecord] = field(default_factory=dict)
+    records: dict[Path | str, InputRecord] = field(default_factory=dict)
 
     def find(self, name: str, key: str) -> Path:
         """The user's file ``name``, given under the scenario key ``key``."""
@@ -45,6 +46,11 @@ class Inputs:
         record = InputRecord(name=path.name, version=version, sha256=digest, synthetic=synthetic)
         self.records.setdefault(path.resolve(), record)
         return path
+
+    def record_model(self, name: str, version: str, values: Floats) -> None:
+        """Synthetic data that is computed rather than read."""
+        digest = hashlib.sha256(values.tobytes()).hexdigest()
+        self.records[name] = InputRecord(name=name, version=version, sha256=digest, synthetic=True)
 
 
 @functools.cache

@@ -61,7 +61,7 @@ class InitialState(Section):
     """A position and velocity, or elements, at the epoch."""
 
     center: EarthOrMoon = "earth"
-    """The origin here and in the dataset."""
+    """The origin of this state."""
     frame: Literal["icrf", "earth_mean_of_date", "earth_true_of_date", "moon_of_date"] = "icrf"
     """Fixed axes: ICRF, or the Earth's equator and equinox or the Moon's mean-Earth axes at the epoch."""
     position_m: Triple | None = None
@@ -89,6 +89,8 @@ class Dispersion(Section):
     """The same."""
     mass_sigma_kg: NonNegative = 0.0
     """Of the initial mass."""
+    attitude_sigma_rad: NonNegative = 0.0
+    """A constant pointing error about each body axis."""
 
 
 class Prior(Dispersion):
@@ -98,8 +100,10 @@ class Prior(Dispersion):
     """One number, or one for each axis."""
     velocity_sigma_m_s: _Sigmas = (1.0, 1.0, 1.0)
     """The same."""
+    attitude_sigma_rad: Positive = 1e-3
+    """About each body axis, where the scenario has an attitude."""
     mean: Literal["drawn", "nominal", "truth"] = "drawn"
-    """The truth plus an error drawn from the sigmas; the nominal state with the dispersion's sigmas; or the
+    """The truth plus an error drawn from the sigmas; the nominal orbit with the dispersion's sigmas; or the
     truth itself, as some papers do, which gives it away."""
     arcs_s: tuple[Window, ...] = ()
     """[start, stop] pairs. Filters start afresh in each and are scored only there. Default: one whole arc."""
@@ -113,7 +117,10 @@ class Prior(Dispersion):
         if self.mean == "nominal":
             if any(start_s > 0 for start_s, _ in self.arcs_s):
                 raise ValueError('mean = "nominal" serves only an arc that starts at 0')
-            if any(getattr(self, key) != getattr(Prior(), key) for key in Dispersion.model_fields):
+            if any(
+                getattr(self, key) != getattr(Prior(), key)
+                for key in set(Dispersion.model_fields) - {"attitude_sigma_rad"}
+            ):
                 raise ValueError('mean = "nominal" takes its sigmas from [dispersion]; give none here')
         return self
 

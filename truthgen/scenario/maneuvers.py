@@ -37,7 +37,7 @@ class Moment(Section):
     t_s: NonNegative | None = None
     """Seconds from the epoch."""
     event: Name | None = None
-    """In place of t_s: the name of an event on the nominal trajectory."""
+    """In place of t_s: the name of an event."""
     occurrence: PositiveCount = 1
     """Which one, counted from the burn before."""
 
@@ -86,7 +86,7 @@ class Target(Goals, Moment):
 
 
 class Burn(Moment):
-    """An impulsive burn, worked out on the nominal trajectory and commanded alike in every run."""
+    """An impulsive burn. It is worked out on the nominal trajectory, and with [guidance] again in each run."""
 
     frame: Literal["icrf", "vnb", "rtn"] = "icrf"
     """ICRF; velocity, orbit normal and binormal; or radial, along-track and cross-track."""
@@ -109,6 +109,17 @@ class Burn(Moment):
                 f"target.vary takes letters of {FRAME_AXES[self.frame]!r} in the {self.frame} frame"
             )
         return self
+
+
+class Guidance(Section):
+    """Plan burns afresh in each run, from its true state plus a navigation error drawn for each burn."""
+
+    position_sigma_m: Positive
+    """On each axis. Commands are public, so with no error they would give the truth away."""
+    velocity_sigma_m_s: Positive
+    """The same."""
+    lead_s: Annotated[Number, Field(ge=10)] = 600.0
+    """How long before each of [burns] that estimate is made."""
 
 
 class ThrustArc(Section):

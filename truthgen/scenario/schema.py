@@ -1,19 +1,22 @@
 """The top level of a scenario file, and the checks that span its tables."""
 
 import datetime
+import math
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
-from navcore.config import Count, Name, Positive, PositiveCount, Section
+from navcore.config import Count, Name, Number, Positive, PositiveCount, Section
 from navcore.errors import ConfigError, suggestion
 from navcore.filter_settings import resolve_presets
 from navcore.manifest import ThrustErrors
+from truthgen.reference.bodies import EarthOrMoon
 from truthgen.reference.time import parse_epoch
+from truthgen.scenario.attitude import Phase
 from truthgen.scenario.forces import Forces, Integrator, Spacecraft
 from truthgen.scenario.initial_state import Dispersion, InitialState, Prior, Scoring
-from truthgen.scenario.maneuvers import Burn, Event, ThrustArc
+from truthgen.scenario.maneuvers import Burn, Event, Guidance, ThrustArc
 from truthgen.sensors import AnySensor
 
 MAX_RUNS = 1_000_000
@@ -25,6 +28,14 @@ def _epoch_text(epoch: Any) -> str:
         epoch = f"{epoch.astimezone(datetime.UTC).replace(tzinfo=None).isoformat()} UTC"
     parse_epoch(str(epoch))
     return str(epoch)
+
+
+class TrajectorySource(Section):
+    """In place of an initial state."""
+
+    transfer: str
+    """The output of `truthgen transfer`, or the standard "gto-nrho-22-turns". It starts at the epoch. With
+    [guidance] it is flown under the scenario's forces, errors and dispersion; without, taken as it is."""
 
 
 class Onboard(Section):
@@ -39,8 +50,8 @@ class Scenario(Section):
     """One line."""
     epoch: Annotated[str, BeforeValidator(_epoch_text)]
     """A date and its scale: UTC, TAI, TT, TDB or GPS. Times in seconds count SI seconds from it."""
-    duration_s: Annotated[Positive, Field(le=MAX_DURATION_S)]
-    """An event may end a run sooner."""
+    duration_s: Annotated[Number, Field(ge=1e-3, le=MAX_DURATION_S)] | None = None
+    """An event may end a run sooner. With [trajectory], the default is its whole length."""
     step_s: Positive
     """Of the truth table, which includes both ends."""
     runs: Annotated[PositiveCount, Field(le=MAX_RUNS)] = 1
@@ -51,8 +62,11 @@ class Scenario(Section):
     """Further SPICE kernels. Every path in a scenario is relative to its file, or to a --data folder."""
     earth_orientation: Literal["iers", "model"] = "iers"
     """Measured parameters, or none of them, for epochs that the IERS series do not reach."""
+    center: EarthOrMoon | None = None
+    """The origin of every state in the dataset. Default: that of the initial state."""
 
-    initial_state: InitialState
+    initial_state: InitialState | None = None
+    trajectory: TrajectorySource | None = None
     spacecraft: Spacecraft = Spacecraft()
     forces: Forces = Forces()
     integrator: Integrator = Integrator()
@@ -60,7 +74,9 @@ class Scenario(Section):
     burns: dict[Name, Burn] = {}
     thrust: dict[Name, ThrustArc] = {}
     thrust_errors: ThrustErrors = ThrustErrors()
+    guidance: Guidance | None = None
     dispersion: Dispersion = Dispersion()
+    attitude: dict[Name, Phase] = {}
     sensors: dict[Name, AnySensor] = {}
     prior: Prior = Prior()
     scoring: Scoring = Scoring()
@@ -75,8 +91,13 @@ class Scenario(Section):
         return parse_epoch(self.epoch)
 
     @property
-    def center(self) -> str:
-        return self.initial_state.center
+    def origin(self) -> str:
+        return self.center or (self.initial_state.center if self.initial_state else "earth")
+
+    @property
+    def span_s(self) -> float:
+        """``duration_s``, or no limit where the trajectory sets it."""
+        return self.duration_s or math.inf
 
     @property
     def mass_varies(self) -> bool:
@@ -84,15 +105,44 @@ class Scenario(Section):
         return spends or self.dispersion.mass_sigma_kg > 0
 
     @model_validator(mode="after")
+    def _has_one_source(self) -> "Scenario":
+        self.require_one_of("initial_state", "trajectory")
+        if self.trajectory is None:
+            if self.duration_s is None:
+                raise ValueError("duration_s: is required")
+            return self
+        for key in ("spacecraft", "burns", "thrust"):
+            if self._changes(key):
+                raise ValueError(f"{key}: a transfer brings its own")
+        for key in ("forces", "dispersion", "thrust_errors"):
+            if self._changes(key) and self.guidance is None:
+                raise ValueError(f"{key}: on a transfer this needs [guidance], to keep runs on course")
+        if self.forces.gravity.moon or self.origin != "earth":
+            raise ValueError("a transfer's Moon is an idealised point: it can have no field and be no center")
+        return self
+
+    def _changes(self, key: str) -> bool:
+        return bool(getattr(self, key) != Scenario.model_fields[key].default)
+
+    @model_validator(mode="after")
     def _forces_have_what_they_need(self) -> "Scenario":
-        if self.spacecraft.mass_kg is None and (
-            self.forces.radiation_pressure or self.forces.drag or self.mass_varies
-        ):
+        needs_mass = self.forces.radiation_pressure or self.forces.drag or self.mass_varies
+        if needs_mass and self.spacecraft.mass_kg is None and self.trajectory is None:
             raise ValueError("spacecraft.mass_kg: is required for radiation pressure, drag, thrust and isp_s")
-        if self.forces.drag and self.center != "earth":
-            raise ValueError('forces.drag: needs initial_state.center = "earth"')
-        if self.dispersion.mass_sigma_kg > 0.1 * (self.spacecraft.mass_kg or 0):
-            raise ValueError("dispersion.mass_sigma_kg: must be under a tenth of spacecraft.mass_kg")
+        if self.forces.drag and self.origin != "earth":
+            raise ValueError('forces.drag: needs the center to be "earth"')
+        return self
+
+    @model_validator(mode="after")
+    def _attitude_is_there_when_needed(self) -> "Scenario":
+        starts_s = [phase.start_s for phase in self.attitude.values()]
+        if starts_s and (min(starts_s) > 0 or len(set(starts_s)) < len(starts_s)):
+            raise ValueError("attitude: one phase must start at 0, and no two at the same start_s")
+        for name, sensor in self.sensors.items():
+            if sensor.uses_attitude() and not starts_s:
+                raise ValueError(
+                    f'sensors.{name}: it needs an attitude, such as [attitude.hold] type = "nadir"'
+                )
         return self
 
     @model_validator(mode="after")
@@ -102,13 +152,13 @@ class Scenario(Section):
                 if moment and moment.event is not None and moment.event not in self.events:
                     hint = suggestion(moment.event, self.events)
                     raise ValueError(f"{key}.event: there is no event {moment.event!r}; {hint}")
-            if burn.t_s is not None and burn.t_s >= self.duration_s:
+            if burn.t_s is not None and burn.t_s >= self.span_s:
                 raise ValueError(f"burns.{name}.t_s: must be before duration_s, {self.duration_s}")
         return self
 
     @model_validator(mode="after")
     def _filters_can_start(self) -> "Scenario":
-        if self.prior.arcs_s and self.prior.arcs_s[-1][1] > self.duration_s:
+        if self.prior.arcs_s and self.prior.arcs_s[-1][1] > self.span_s:
             raise ValueError(f"prior.arcs_s: the last arc ends after duration_s, {self.duration_s}")
         spread = (*self.dispersion.position_sigma_m, *self.dispersion.velocity_sigma_m_s)
         if self.prior.mean == "nominal" and min(spread) == 0:

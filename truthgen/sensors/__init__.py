@@ -4,6 +4,14 @@ from typing import Annotated
 
 from pydantic import Field
 
+from truthgen.sensors.accelerometer import Accelerometer
+from truthgen.sensors.gps.receiver import GpsReceiver
+from truthgen.sensors.imu import Imu
+from truthgen.sensors.lidar import Lidar
 from truthgen.sensors.optical import AngularDiameter, BodyDirection, StarBodyAngle
+from truthgen.sensors.star_camera import StarCamera
 
-AnySensor = Annotated[StarBodyAngle | AngularDiameter | BodyDirection, Field(discriminator="type")]
+AnySensor = Annotated[
+    StarBodyAngle | AngularDiameter | BodyDirection | GpsReceiver | Accelerometer | Imu | StarCamera | Lidar,
+    Field(discriminator="type"),
+]

@@ -5,9 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from navcore.arrays import Floats, Ints
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from navcore.arrays import Bools, Floats, Ints
 from navcore.columns import Columns
-from navcore.config import Section
+from navcore.config import Section, Triple
+from truthgen.scenario.attitude import Quaternion
 from truthgen.sensors.error_terms import Dropouts, Errors
 from truthgen.sensors.schedule import Schedule
 from truthgen.streams import Streams
@@ -26,6 +30,10 @@ class Reading:
     """White noise that follows from the conditions, to be added to that of the settings."""
     wraps: bool = False
     """An angle that is reported in (-pi, pi]."""
+    counts_pulses: bool = False
+    """What rounding leaves over is carried into the next sample."""
+    switched_on_s: float = 0.0
+    """When its random walk starts."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,8 @@ class Observation:
     """Further columns for truth/ alone."""
     onboard_tables: dict[str, Columns] = field(default_factory=dict)
     """What the vehicle is told in this run, by kind."""
+    encode: Callable[[Floats], Columns] | None = None
+    """Turns the noisy quantities, side by side, into the columns that are reported in their place."""
 
 
 @dataclass(frozen=True)
@@ -65,8 +75,8 @@ class Sensor(Section):
         """Each measured quantity, with its errors, which know its unit."""
 
     @abstractmethod
-    def install(self, world: World) -> Instrument:
-        """Load what all runs share. A ValueError is reported under the sensor's name."""
+    def install(self, world: World, duration_s: float) -> Instrument:
+        """Load what all runs share. A `UserError` starts with the key within the sensor's table."""
 
     def bodies(self) -> set[str]:
         """Bodies to sample besides the Earth, the Moon and the Sun."""
@@ -74,3 +84,33 @@ class Sensor(Section):
 
     def needs_earth_orientation(self) -> bool:
         return False
+
+    def uses_attitude(self) -> bool:
+        return False
+
+
+class MountedSensor(Sensor):
+    mounting: Quaternion = (0.0, 0.0, 0.0, 1.0)
+    """The rotation from the sensor's axes to the body's, scalar last."""
+    lever_arm_m: Triple = (0.0, 0.0, 0.0)
+    """From the centre of mass, on body axes."""
+
+    def uses_attitude(self) -> bool:
+        return True
+
+    def mounting_settings(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", include={"mounting", "lever_arm_m"})
+
+    def axes(self, flight: Flight, t_s: Floats) -> Rotation:
+        """From the sensor's axes to ICRF."""
+        return flight.attitude(t_s) * Rotation.from_quat(self.mounting)
+
+    def position_m(self, flight: Flight, t_s: Floats) -> Floats:
+        r_m = flight.trajectory.state(t_s)[:, :3]
+        return r_m + flight.attitude(t_s).apply(self.lever_arm_m) if any(self.lever_arm_m) else r_m
+
+
+def seen_rows(count: int, causes: dict[str, Bools]) -> tuple[Bools, dict[str, int]]:
+    """The rows that no cause hides, and `Observation.hidden`."""
+    seen = ~np.any([np.zeros(count, bool), *causes.values()], axis=0)
+    return seen, {cause: int(rows.sum()) for cause, rows in causes.items()}

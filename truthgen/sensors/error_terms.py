@@ -14,7 +14,7 @@ from navcore.manifest import ErrorStatistics
 from truthgen.streams import Streams
 
 _KEY_FORMS = {
-    **dict.fromkeys(("white", "bias", "markov", "quantum", "outlier"), "{name}_{unit}"),
+    **dict.fromkeys(("white", "bias", "markov", "quantum", "limit", "outlier"), "{name}_{unit}"),
     "white_density": "{name}_{unit}_sqrt_hz",
     "walk": "{name}_{unit}_sqrt_s",
 }
@@ -30,12 +30,42 @@ class Errors(ErrorStatistics):
     unit: ClassVar[str]
 
     def statistics(self) -> ErrorStatistics:
-        return ErrorStatistics(**dict(self))
+        return ErrorStatistics(**{name: getattr(self, name) for name in ErrorStatistics.model_fields})
 
 
 class AngleErrors(Errors):
     model_config = ConfigDict(alias_generator=_keys_in("rad"))
     unit = "rad"
+
+
+class LengthErrors(Errors):
+    model_config = ConfigDict(alias_generator=_keys_in("m"))
+    unit = "m"
+
+
+class SpeedErrors(Errors):
+    model_config = ConfigDict(alias_generator=_keys_in("m_s"))
+    unit = "m_s"
+
+
+class AccelerationErrors(Errors):
+    model_config = ConfigDict(alias_generator=_keys_in("m_s2"))
+    unit = "m_s2"
+
+
+class AngularRateErrors(Errors):
+    model_config = ConfigDict(alias_generator=_keys_in("rad_s"))
+    unit = "rad_s"
+
+
+class FrequencyErrors(Errors):
+    model_config = ConfigDict(alias_generator=_keys_in("hz"))
+    unit = "hz"
+
+
+class SignalStrengthErrors(Errors):
+    model_config = ConfigDict(alias_generator=_keys_in("db_hz"))
+    unit = "db_hz"
 
 
 class Dropouts(Section):
@@ -71,7 +101,12 @@ def white_sigma(errors: ErrorStatistics, period_s: float) -> float:
 
 
 def draw_errors(
-    errors: ErrorStatistics, t_s: Floats, values: Floats, sigma: Floats, streams: Streams
+    errors: ErrorStatistics,
+    t_s: Floats,
+    values: Floats,
+    sigma: Floats,
+    streams: Streams,
+    counts_pulses: bool = False,
 ) -> tuple[dict[str, Floats], Bools]:
     """Each term that is switched on, by name, and which rows are outliers. ``sigma`` is the white noise."""
     rows, terms, outliers = len(t_s), {}, np.zeros(len(t_s), bool)
@@ -91,7 +126,13 @@ def draw_errors(
         )
     if errors.quantum:
         analogue = values + sum(terms.values())
-        terms["quantization"] = errors.quantum * np.rint(analogue / errors.quantum) - analogue
+        counted = np.rint((np.cumsum(analogue) if counts_pulses else analogue) / errors.quantum)
+        terms["quantization"] = (
+            errors.quantum * (np.diff(counted, prepend=0) if counts_pulses else counted) - analogue
+        )
+    if errors.limit:
+        unlimited = values + sum(terms.values())
+        terms["saturation"] = unlimited.clip(-errors.limit, errors.limit) - unlimited
     return terms, outliers
 
 

@@ -9,20 +9,20 @@ from pydantic import BeforeValidator, Field, StrictBool
 
 from navcore.arrays import Bools, Floats, Ints
 from navcore.columns import DIRECTION, Columns, split
-from navcore.config import NonNegative, Number
+from navcore.config import Degrees, NonNegative
 from navcore.constants import SPEED_OF_LIGHT_M_S
 from navcore.ephemeris import BARYCENTER, Ephemeris
+from truthgen.geometry import angles_between, dots, lengths, units
 from truthgen.reference.bodies import BODIES, BodyName
 from truthgen.reference.stars import hipparcos_number, star_directions
-from truthgen.sensors.base import Instrument, Observation, Reading, Sensor
+from truthgen.sensors.base import Instrument, Observation, Reading, Sensor, seen_rows
 from truthgen.sensors.error_terms import AngleErrors, Errors
-from truthgen.sensors.sight import aberrated, angles_between, dots, is_blocked, lengths, to_body_m, units
+from truthgen.sensors.sight import aberrated, is_blocked, to_body_m
 from truthgen.streams import Streams
 from truthgen.trajectories.flight import Flight
 from truthgen.world import World
 
 _STAR_DISTANCE_M = 1e16
-_Degrees = Annotated[Number, Field(ge=0, le=180)]
 
 
 @dataclass(frozen=True)
@@ -54,13 +54,13 @@ class _Optical(Sensor):
     """From the vehicle's velocity in the solar system."""
     occultation: StrictBool = True
     """No sample while the Earth or the Moon hides the body's centre or the star."""
-    sun_exclusion_deg: _Degrees = 10.0
+    sun_exclusion_deg: Degrees = 10.0
     """No sample with the body's centre or the star this near the Sun; 0 turns it off."""
 
     def bodies(self) -> set[str]:
         return {self.body}
 
-    def install(self, world: World) -> Instrument:
+    def install(self, world: World, duration_s: float) -> Instrument:
         def observe(flight: Flight, t_s: Floats, streams: Streams) -> Observation:
             view = self._view(world.ephemeris, flight, t_s, np.zeros((len(t_s), 3)))
             return self._observe(world.ephemeris, view, np.arange(len(t_s)), {}, {}, streams)
@@ -100,7 +100,7 @@ class _Optical(Sensor):
         streams: Streams,
     ) -> Observation:
         causes = causes | self._obstacles(ephemeris, view, view.line_m, self.body)
-        seen = ~np.any([np.zeros(len(sample), bool), *causes.values()], axis=0)
+        seen, hidden = seen_rows(len(sample), causes)
         view = _View(**{name: values[seen] for name, values in vars(view).items()})
         readings = self._measure(view)
         if self.body_position_sigma_m:
@@ -110,7 +110,6 @@ class _Optical(Sensor):
             for name, moved in self._measure(replace(view, line_m=view.line_m + offsets_m)).items():
                 change = (moved.ideal - readings[name].ideal + np.pi) % (2 * np.pi) - np.pi
                 readings[name].effects["ephemeris"] = change
-        hidden = {cause: int(rows.sum()) for cause, rows in causes.items()}
         return Observation(
             sample[seen], readings, {name: rows[seen] for name, rows in labels.items()}, hidden
         )
@@ -122,13 +121,13 @@ class StarBodyAngle(_Optical):
     type: Literal["star_body_angle"]
     stars: Annotated[tuple[Annotated[int, BeforeValidator(hipparcos_number)], ...], Field(min_length=1)]
     """Common names or Hipparcos numbers."""
-    max_angle_deg: _Degrees = 180.0
+    max_angle_deg: Degrees = 180.0
     """Stars farther than this from the body are skipped."""
 
     def errors_by_quantity(self) -> dict[str, Errors]:
         return {"angle": self.errors}
 
-    def install(self, world: World) -> Instrument:
+    def install(self, world: World, duration_s: float) -> Instrument:
         ephemeris, numbers = world.ephemeris, np.array(list(dict.fromkeys(self.stars)))
         directions, magnitudes = star_directions(numbers.tolist(), world.epoch_tai_ns, world.inputs)
 

@@ -7,7 +7,7 @@ import numpy as np
 from navcore.columns import TIME, Columns, select_rows, with_unit
 from navcore.constants import NS_PER_S
 from navcore.dataset import MEASUREMENTS, TRUTH, sensor_table
-from navcore.errors import ConfigError
+from navcore.errors import ConfigError, UserError
 from navcore.manifest import Quantity, SensorRecord
 from truthgen.sensors.base import Instrument, Observation, Sensor
 from truthgen.sensors.error_terms import draw_dropouts, draw_errors, white_sigma
@@ -24,18 +24,25 @@ class Recorder:
     world: World
 
     @classmethod
-    def install(cls, name: str, sensor: Sensor, world: World) -> "Recorder":
+    def install(cls, name: str, sensor: Sensor, world: World, duration_s: float) -> "Recorder":
         try:
-            return cls(name, sensor, sensor.install(world), world)
+            return cls(name, sensor, sensor.install(world, duration_s), world)
         except ValueError as error:
             raise ConfigError(f"sensors.{name}: {error}") from None
+        except UserError as error:
+            raise type(error)(f"sensors.{name}.{error}") from None
 
     def manifest_record(self) -> SensorRecord:
         quantities = {
             name: Quantity(unit=errors.unit, errors=errors.statistics())
             for name, errors in self.sensor.errors_by_quantity().items()
         }
-        return SensorRecord(type=self.sensor.type, quantities=quantities, settings=self.instrument.settings)
+        return SensorRecord(
+            type=self.sensor.type,
+            quantities=quantities,
+            uses_attitude=self.sensor.uses_attitude(),
+            settings=self.instrument.settings,
+        )
 
     def shared_tables(self) -> dict[str, Columns]:
         return {
@@ -72,7 +79,14 @@ class Recorder:
                 np.full(len(t_ns), white_sigma(errors, self.sensor.schedule.interval_s)), reading.sigma
             )
             values = reading.ideal + sum(reading.effects.values())
-            terms, wild = draw_errors(errors, t_ns / NS_PER_S, values, sigma, streams.within(name))
+            terms, wild = draw_errors(
+                errors,
+                t_ns / NS_PER_S - reading.switched_on_s,
+                values,
+                sigma,
+                streams.within(name),
+                reading.counts_pulses,
+            )
             values = values + sum(terms.values())
             if reading.wraps:
                 values = values - 2 * np.pi * np.ceil(values / (2 * np.pi) - 0.5)
@@ -81,6 +95,11 @@ class Recorder:
             measured[with_unit(f"{name}_sigma", errors.unit)] = np.hypot(sigma, errors.quantum / np.sqrt(12))
             for term, column in {"ideal": reading.ideal, **reading.effects, **terms}.items():
                 truth[with_unit(f"{name}_{term}", errors.unit)] = column
+        if observation.encode:
+            columns = [
+                with_unit(name, errors.unit) for name, errors in self.sensor.errors_by_quantity().items()
+            ]
+            measured |= observation.encode(np.column_stack([measured.pop(column) for column in columns]))
         return {
             f"{MEASUREMENTS}/{self.name}": select_rows(measured, ~dropped),
             f"{TRUTH}/{self.name}": truth | {"outlier": outliers, "dropped": dropped},

@@ -70,6 +70,11 @@ class Schedule(Section):
     def interval_s(self) -> float:
         return self.period_s or 1 / (self.rate_hz or 1.0)
 
+    def span_s(self, duration_s: float) -> tuple[float, float]:
+        """The first and last time at which it could sample."""
+        starts_s, stops_s = zip(*self.windows_s or [(0.0, duration_s)], strict=True)
+        return min(*starts_s, duration_s), duration_s if self.repeat_s else min(max(stops_s), duration_s)
+
     def times_ns(self, flight: Flight, ephemeris: Ephemeris, key: str) -> Ints:
         """Nanoseconds from the epoch. ``key`` names the schedule in messages."""
         stop_s, times = flight.stop_ns / NS_PER_S, [np.zeros(0, np.int64)]

@@ -8,23 +8,8 @@ import numpy as np
 from navcore.arrays import Bools, Floats
 from navcore.constants import SPEED_OF_LIGHT_M_S
 from navcore.ephemeris import BARYCENTER, Ephemeris
+from truthgen.geometry import dots, lengths, nearest_approach_m
 from truthgen.reference.bodies import BODIES
-
-
-def lengths(vectors: Floats) -> Floats:
-    return np.sqrt(dots(vectors, vectors))
-
-
-def dots(a: Floats, b: Floats) -> Floats:
-    return np.einsum("...i,...i->...", a, b)
-
-
-def units(vectors: Floats) -> Floats:
-    return vectors / lengths(vectors)[..., None]
-
-
-def angles_between(a: Floats, b: Floats) -> Floats:
-    return np.arctan2(lengths(np.cross(a, b)), dots(a, b))
 
 
 def to_body_m(ephemeris: Ephemeris, body: str, t_s: Floats, r_m: Floats, light_time: bool) -> Floats:
@@ -49,7 +34,5 @@ def is_blocked(
     """Whether the segment from ``r_m`` along ``line_m`` meets the sphere of one of the bodies."""
     blocked = np.zeros(len(t_s), bool)
     for body in bodies:
-        to_center_m = ephemeris.position_m(body, t_s) - r_m
-        along = np.clip(dots(to_center_m, line_m) / dots(line_m, line_m), 0.0, 1.0)
-        blocked |= lengths(to_center_m - along[:, None] * line_m) < BODIES[body].radius_m
+        blocked |= nearest_approach_m(r_m - ephemeris.position_m(body, t_s), line_m) < BODIES[body].radius_m
     return blocked

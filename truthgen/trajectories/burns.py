@@ -1,7 +1,7 @@
 """Turning ``[burns]`` into times and ICRF vectors, one after another along the nominal trajectory."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,10 @@ import numpy as np
 from navcore import commands
 from navcore.arrays import Floats
 from navcore.constants import NS_PER_S, STANDARD_GRAVITY_M_S2
-from navcore.ephemeris import ITRF, MOON_ME, Ephemeris
+from navcore.ephemeris import SURFACE_FRAMES, Ephemeris
 from navcore.errors import ConfigError, SolverError
 from truthgen.dynamics.propagator import Propagator
-from truthgen.dynamics.trajectory import DenseTrajectory
+from truthgen.dynamics.trajectory import Trajectory
 from truthgen.reference.bodies import BODIES
 from truthgen.scenario.maneuvers import FRAME_AXES, Burn, Moment, Target
 from truthgen.scenario.schema import Scenario
@@ -39,9 +39,7 @@ class BurnPlanner:
 
     def plan(self, initial_state: Floats) -> tuple[Floats, list[dict[str, Any]]]:
         """The burns as rows for the kernels, and a record of each for the manifest."""
-        burns = list(self.scenario.burns.items())
-        if all(burn.t_s is not None for _, burn in burns):
-            burns.sort(key=lambda item: item[1].t_s or 0.0)
+        burns = self._in_order()
         point, rows, records = _Point(0.0, initial_state), [], []
         for index, (name, burn) in enumerate(burns):
             point = self._reach(name, burn, point)
@@ -56,12 +54,43 @@ class BurnPlanner:
             point = _after(point, rows[-1])
         return np.array(rows).reshape(-1, commands.BURN_COLUMNS), records
 
+    def replan(
+        self,
+        initial_state: Floats,
+        legs: Floats,
+        errors: Floats,
+        lead_s: float,
+        nominal: list[dict[str, Any]],
+    ) -> Floats:
+        """The rows for one run, whose truth flies ``legs``. Each burn is planned from the truth plus its error."""
+        actual, burns = replace(self, propagator=replace(self.propagator, legs=legs)), self._in_order()
+        point, rows = _Point(0.0, initial_state), []
+        for index, (name, burn) in enumerate(burns):
+            known = actual._at(actual._reach(name, burn, point).t_s - lead_s, point)
+            believed = _Point(known.t_s, known.state[:7] + np.append(errors[index], 0.0))
+            burn = burn.model_copy(
+                update={"occurrence": 1, "delta_v_m_s": tuple(nominal[index]["delta_v_m_s"])}
+            )
+            believed, delta_v = self._reach(name, burn, believed), np.array(burn.delta_v_m_s)
+            if burn.target:
+                later = [other for _, other in burns[index + 1 :]]
+                delta_v, _ = self._aim(name, burn, burn.target, believed, later)
+            rows.append(self._row(burn, believed, delta_v))
+            point = _after(actual._at(believed.t_s, point), rows[-1])
+        return np.array(rows).reshape(-1, commands.BURN_COLUMNS)
+
+    def _in_order(self) -> list[tuple[str, Burn]]:
+        burns = list(self.scenario.burns.items())
+        if all(burn.t_s is not None for _, burn in burns):
+            burns.sort(key=lambda item: item[1].t_s or 0.0)
+        return burns
+
     def _reach(self, name: str, burn: Burn, point: _Point) -> _Point:
         if burn.t_s is not None and _on_the_clock(burn.t_s) < point.t_s:
             raise ConfigError(
                 f"burns.{name}.t_s: it is before the burn above it; list burns in order of time"
             )
-        reached = self._next(burn, point, self.scenario.duration_s)
+        reached = self._next(burn, point, self.scenario.span_s)
         if reached is None:
             raise ConfigError(
                 f"burns.{name}.event: occurrence {burn.occurrence} of {burn.event!r} does not come between "
@@ -79,12 +108,15 @@ class BurnPlanner:
             trajectory = self.propagator.fly(start.t_s, start.state, horizon_s, burns)
             t_s = self._occurrence_s(moment.event, moment.occurrence, trajectory)
             return None if t_s is None else _Point(t_s, trajectory.state(np.array([t_s]))[0])
-        t_s = _on_the_clock(moment.t_s or 0.0)
+        return self._at(moment.t_s or 0.0, start, burns)
+
+    def _at(self, t_s: float, start: _Point, burns: Floats = commands.NO_BURNS) -> _Point:
+        t_s = _on_the_clock(t_s)
         if t_s <= start.t_s:
             return start
         return _Point(t_s, self.propagator.fly(start.t_s, start.state, t_s, burns).final_state())
 
-    def _occurrence_s(self, event: str, occurrence: int, trajectory: DenseTrajectory) -> float | None:
+    def _occurrence_s(self, event: str, occurrence: int, trajectory: Trajectory) -> float | None:
         times_s = find_event(self.scenario.events[event], trajectory, self.ephemeris)
         times_s = times_s[times_s > trajectory.knots_s[0] + _SAME_EVENT_S]
         if len(times_s) < occurrence:
@@ -93,7 +125,7 @@ class BurnPlanner:
 
     def _arrival(self, target: Target, departure: _Point, later: list[Burn]) -> _Point | None:
         """The target's moment, with any later burns that come before it made as they are written."""
-        horizon_s = target.within_s or self.scenario.duration_s
+        horizon_s = target.within_s or self.scenario.span_s
         arrival, point, rows = self._next(target, departure, horizon_s), departure, []
         for burn in later:
             reached = self._next(burn, point, horizon_s)
@@ -161,8 +193,7 @@ class BurnPlanner:
     def _measure(self, keys: list[str], point: _Point, body: str) -> dict[str, Any]:
         pole = np.array([0.0, 0.0, 1.0])
         if "inclination_deg" in keys:
-            frame = ITRF if body == "earth" else MOON_ME
-            pole = self.ephemeris.rotation_to_icrf(frame, np.array([point.t_s]))[0] @ pole
+            pole = self.ephemeris.rotation_to_icrf(SURFACE_FRAMES[body], np.array([point.t_s]))[0] @ pole
         orbit, radius_m = self._relative(point, body), BODIES[body].radius_m
         return {
             key: np.array(goals.measure(key, orbit, self._gm(body), radius_m, pole)).tolist() for key in keys

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from navcore.arrays import Floats
 from navcore.constants import NS_PER_S
@@ -10,6 +11,7 @@ from navcore.ephemeris import Ephemeris
 from navcore.errors import ConfigError
 from truthgen.dynamics.trajectory import Trajectory
 from truthgen.scenario.maneuvers import Event
+from truthgen.trajectories.attitude import Attitude
 from truthgen.trajectories.events import find_event
 
 _SAME_EVENT_S = 1.0  # a run that starts at an apsis is not stopped by it
@@ -22,6 +24,12 @@ class Flight:
     stop_ns: int
     """From the epoch."""
     events_ns: dict[str, np.ndarray]
+    pointing: Attitude | None = None
+
+    def attitude(self, t_s: Floats) -> Rotation:
+        """From the body to ICRF. The schema sees to it that a sensor which asks has an attitude."""
+        assert self.pointing is not None
+        return self.pointing(t_s)
 
 
 def settle_flight(

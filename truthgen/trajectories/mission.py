@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from navcore.arrays import Floats
-from navcore.columns import Columns
-from navcore.manifest import Dynamics
+from truthgen.dynamics.force_model import ForceModel
 from truthgen.dynamics.trajectory import Trajectory
+from truthgen.scenario.attitude import Tracking
 from truthgen.scenario.schema import Scenario
 from truthgen.streams import Streams
 from truthgen.world import SkyRequest, World
@@ -21,26 +21,30 @@ class Mission:
     nominal: Trajectory
     fly: Callable[[Streams], Trajectory]
     """One run's truth. It ends early if it goes underground."""
-    burns: Floats
     thrust: Floats
-    dynamics: Dynamics
-    onboard_tables: dict[str, Columns]
+    forces: ForceModel
     burn_records: list[dict[str, Any]]
 
 
 def sky_request(scenario: Scenario, span_s: float) -> SkyRequest:
     """All that the scenario's forces, targets and sensors will ask of the sky."""
     forces, sensors = scenario.forces, scenario.sensors.values()
+    tracking = [phase for phase in scenario.attitude.values() if isinstance(phase, Tracking)]
     earth_turns = (
-        forces.gravity.earth
+        any(not phase.target and (phase.body or scenario.origin) == "earth" for phase in tracking)
+        or forces.gravity.earth
         or forces.drag
         or any(sensor.needs_earth_orientation() for sensor in sensors)
         or any(burn.target and burn.target.inclination_deg is not None for burn in scenario.burns.values())
     )
     return SkyRequest(
-        scenario.center,
+        scenario.origin,
         span_s,
-        bodies={*forces.point_masses, *(body for sensor in sensors for body in sensor.bodies())},
+        bodies={
+            *forces.point_masses,
+            *(phase.target for phase in tracking if phase.target),
+            *(body for sensor in sensors for body in sensor.bodies()),
+        },
         kernels=scenario.kernels,
         earth_orientation=scenario.earth_orientation if earth_turns else None,
         moon_gravity_frame=forces.gravity.moon.frame if forces.gravity.moon else None,

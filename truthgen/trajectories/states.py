@@ -11,11 +11,13 @@ from navcore.errors import ConfigError
 from truthgen.reference.bodies import BODIES
 from truthgen.reference.earth_orientation import equator_of_date_to_icrf
 from truthgen.scenario.initial_state import Dispersion, Elements, InitialState
+from truthgen.scenario.maneuvers import Guidance
+from truthgen.streams import Streams
 from truthgen.world import World
 
 
 def initial_orbit(given: InitialState, gm_m3_s2: float, world: World) -> Floats:
-    """Position and velocity on ICRF axes."""
+    """Position and velocity from the dataset's centre, on ICRF axes."""
     if given.elements:
         orbit = _orbit_of(given.elements, gm_m3_s2, BODIES[given.center].radius_m)
     else:
@@ -25,11 +27,28 @@ def initial_orbit(given: InitialState, gm_m3_s2: float, world: World) -> Floats:
     elif given.frame != "icrf":
         to_icrf = equator_of_date_to_icrf(world.epoch_tai_ns, true=given.frame == "earth_true_of_date")
         orbit = (orbit.reshape(2, 3) @ to_icrf.T).ravel()
-    check_above_ground(orbit, world, "initial_state")
+    orbit = orbit + world.ephemeris.state(given.center, np.zeros(1))[0]
+    _check_above_ground(orbit, world, "initial_state")
     return orbit
 
 
-def check_above_ground(state: Floats, world: World, key: str) -> None:
+def dispersed_start(start: Floats, spread: Dispersion, world: World, body: str, streams: Streams) -> Floats:
+    """One run's position, velocity and mass. Orbit-fixed axes are those of the orbit about ``body``."""
+    if spread.mass_sigma_kg > 0.1 * start[6]:
+        raise ConfigError("dispersion.mass_sigma_kg: must be under a tenth of the mass")
+    factor = spread_factor(spread, start[:6] - world.ephemeris.state(body, np.zeros(1))[0])
+    state = start + factor @ streams.generator("dispersion").standard_normal(7)
+    _check_above_ground(state, world, f"dispersion, in run {streams.run}")
+    return state
+
+
+def navigation_errors(guidance: Guidance, burns: int, streams: Streams) -> Floats:
+    """The error in position and velocity from which each burn is planned."""
+    sigmas = np.repeat([guidance.position_sigma_m, guidance.velocity_sigma_m_s], 3)
+    return sigmas * streams.generator("guidance").standard_normal((burns, 6))
+
+
+def _check_above_ground(state: Floats, world: World, key: str) -> None:
     for body in ("earth", "moon"):
         distance_m = np.linalg.norm(state[:3] - world.ephemeris.position_m(body, np.zeros(1))[0])
         if distance_m <= BODIES[body].radius_m:

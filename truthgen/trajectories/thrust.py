@@ -27,16 +27,14 @@ def segments(t_s: Floats, thrust_n: Floats | float, directions: Floats, exhaust_
 
 
 def plan_thrust(scenario: Scenario, inputs: Inputs) -> Floats:
-    arcs = {
-        name: _arc_segments(name, arc, scenario.duration_s, inputs) for name, arc in scenario.thrust.items()
-    }
+    arcs = {name: _arc_segments(name, arc, scenario.span_s, inputs) for name, arc in scenario.thrust.items()}
     rows = np.vstack([commands.NO_THRUST, *arcs.values()])
     order = np.argsort(rows[:, commands.START], kind="stable")
     rows, names = rows[order], np.array([name for name, arc in arcs.items() for _ in arc])[order]
     for clash in np.flatnonzero(rows[1:, commands.START] < rows[:-1, commands.STOP]):
         raise ConfigError(f"thrust.{names[clash + 1]}: it overlaps thrust.{names[clash]}")
 
-    times_s = rows[:, : commands.THRUST].clip(max=scenario.duration_s)
+    times_s = rows[:, : commands.THRUST].clip(max=scenario.span_s)
     fuel_kg = np.diff(times_s)[:, 0] @ (rows[:, commands.THRUST] / rows[:, commands.EXHAUST_SPEED])
     if len(rows) and fuel_kg >= (scenario.spacecraft.mass_kg or 0):
         raise ConfigError(f"thrust: it uses {fuel_kg:.4g} kg, which is more than spacecraft.mass_kg")

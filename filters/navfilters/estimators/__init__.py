@@ -1,1 +1,14 @@
 """Estimators, written once against `navfilters.motion.base` and `navfilters.measurements.rows`."""
+
+from collections.abc import Callable
+
+from navcore.filter_settings import FilterSettings
+from navfilters.estimators.base import Arc, Outcome
+from navfilters.estimators.kalman import run_kalman
+from navfilters.estimators.particle import run_particles
+
+RUNNERS: dict[str, Callable[[Arc, FilterSettings, tuple[int, ...]], Outcome]] = {
+    "ekf": run_kalman,
+    "ukf": run_kalman,
+    "rbpf": run_particles,
+}

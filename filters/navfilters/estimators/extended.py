@@ -5,6 +5,7 @@ Each function returns how many columns of the factor it has used.
 
 from navcore.jit import call, kernel
 from navcore.matrices import combine_rows, copy_row
+from navfilters.estimators.time_update import apply_transition
 from navfilters.estimators.workspace import Workspace
 from navfilters.measurements.base import ADDED_VARIANCE
 from navfilters.measurements.rows import Rows, difference, predict_row
@@ -17,10 +18,7 @@ def move(motion: Motion, start_s: float, stop_s: float, work: Workspace) -> int:
     copy_row(work.mean, points[0], size)
     call(motion.address, (motion.data, start_s, stop_s, points, work.transition, work.noise))
     copy_row(points[0], work.mean, size)
-    for i in range(size):
-        combine_rows(work.transition[i], work.factor, size, n, work.moved[i])
-    for i in range(size):
-        copy_row(work.moved[i], work.factor[i], n)
+    apply_transition(work)
     return n
 
 

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Floats
-from navcore.matrices import new_matrix, triangularize
+from navcore.jit import kernel
+from navcore.matrices import new_matrix, row_dot, triangularize
+from navfilters.estimators.base import Arc
 
 
 class Workspace(NamedTuple):
@@ -25,8 +27,8 @@ class Workspace(NamedTuple):
     result: Floats
 
 
-def new_workspace(mean: Floats, factor: Floats, motion_size: int, most_rows: int) -> Workspace:
-    """``factor`` is any square root of the covariance, with up to three times as many columns as rows."""
+def new_workspace(arc: Arc) -> Workspace:
+    mean, factor, motion_size, most_rows = arc.mean, arc.factor, arc.motion.size, arc.most_rows
     n = len(mean)
     joint = new_matrix(n + most_rows, 3 * n)
     joint[:n, : factor.shape[1]] = factor
@@ -45,3 +47,14 @@ def new_workspace(mean: Floats, factor: Floats, motion_size: int, most_rows: int
         jacobian=np.zeros(n),
         result=np.zeros(2),
     )
+
+
+@kernel
+def fill_covariance(work: Workspace, variances: Floats, covariance: Floats) -> None:
+    """The variance of every state, and the covariance of the leading ones."""
+    n = work.mean.size
+    for i in range(n):
+        variances[i] = row_dot(work.factor[i], work.factor[i], 0, n)
+    for i in range(len(covariance)):
+        for j in range(i + 1):
+            covariance[i, j] = covariance[j, i] = row_dot(work.factor[i], work.factor[j], 0, n)

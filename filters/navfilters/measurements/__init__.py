@@ -1,10 +1,14 @@
 """Measurement models. To add one, write its builder in a module of its own and list it here."""
 
-from navfilters.measurements import optical
+from navfilters.measurements import accelerometer, gps, mounted, optical
 from navfilters.measurements.base import ModelBuilder
 
 MODELS: dict[str, ModelBuilder] = {
     "star_body_angle": optical.star_body_angle,
     "angular_diameter": optical.angular_diameter,
     "body_direction": optical.body_direction,
+    "gps": gps.gps,
+    "accelerometer": accelerometer.accelerometer,
+    "star_camera": mounted.star_camera,
+    "lidar": mounted.lidar,
 }

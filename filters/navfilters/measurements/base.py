@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from navcore.arrays import Floats
+from navcore.arrays import Floats, Ints
 from navcore.columns import Columns
 from navcore.dataset import VehicleData, sensor_table
 from navcore.ephemeris import Ephemeris
+from navcore.errors import DataError
 from navcore.filter_settings import FilterSettings
 from navfilters.state import StateLayout
 
@@ -29,6 +30,8 @@ class Channel:
     constants: Floats = field(default_factory=lambda: np.zeros(0))
     wraps: bool = False
     """An angle, whose differences are taken the short way round."""
+    is_residual: bool = False
+    """The measurement is in the context, and the kernel gives its difference from the prediction."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,22 @@ class SensorSetup:
 
     def table(self, kind: str, run: int | None = None) -> Columns:
         return self.data.read(sensor_table(kind, self.name), run)
+
+    def measured(self, channels: dict[str, Channel]) -> dict[str, Channel]:
+        """Those of a type's channels that this sensor reports."""
+        return {
+            name: one
+            for name, one in channels.items()
+            if name in self.data.manifest.sensors[self.name].quantities
+        }
+
+
+def rows_of(keys: Ints, wanted: Ints) -> Ints:
+    """For each of ``wanted``, its row among ``keys``."""
+    if not np.isin(wanted, keys).all():
+        raise DataError("a measurement names a star, landmark or satellite that onboard/ does not list")
+    order = np.argsort(keys)
+    return order[np.searchsorted(keys, wanted, sorter=order)]
 
 
 ModelBuilder = Callable[[SensorSetup], MeasurementModel]

@@ -24,7 +24,14 @@ from navcore.vectors import (
     subtract,
     unit,
 )
-from navfilters.measurements.base import ADDED_VARIANCE, VALUE, Channel, MeasurementModel, SensorSetup
+from navfilters.measurements.base import (
+    ADDED_VARIANCE,
+    VALUE,
+    Channel,
+    MeasurementModel,
+    SensorSetup,
+    rows_of,
+)
 
 # Context: the body's position; its barycentric velocity over c; that of the centre, in m/s; the star.
 _BODY, _BODY_BETA, _CENTER_VELOCITY, _STAR = 0, 3, 6, 9
@@ -34,11 +41,10 @@ _RADIUS, _POSITION_VARIANCE, _SLOWNESS = 0, 1, 2
 
 def star_body_angle(setup: SensorSetup) -> MeasurementModel:
     stars = setup.table("stars")
-    order = np.argsort(stars["star"])
     body_context = _body_context(setup)
 
     def context(table: Columns, t_s: Floats, run: int) -> Floats:
-        rows = order[np.searchsorted(stars["star"], table["star"], sorter=order)]
+        rows = rows_of(stars["star"], table["star"])
         return np.hstack([body_context(table, t_s, run), stack(DIRECTION, stars)[rows]])
 
     return MeasurementModel({"angle": Channel(_star_angle, _constants(setup))}, context)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navcore.arrays import Floats, Ints
+from navcore.arrays import Bools, Floats, Ints
 from navcore.jit import address_of, call, kernel
 from navcore.manifest import Quantity
 from navfilters.measurements.base import ADDED_VARIANCE, VALUE, Channel
-from navfilters.state import Auxiliary, StateLayout
+from navfilters.state import State, StateLayout
 
 _ADDRESS, _CONSTANTS, _CONSTANTS_END, _CONTEXT_WIDTH, _WRAPS, _BIAS, _MARKOV, _SCALE = range(8)
 NO_BIASES = (-1, -1, -1)
@@ -35,6 +35,7 @@ class Series:
     t_s: Floats
     observed: Floats
     variance: Floats
+    """Infinite for a row to leave out."""
     context: Floats
     bias_states: tuple[int, int, int] = NO_BIASES
 
@@ -43,33 +44,44 @@ def add_bias_states(layout: StateLayout, prefix: str, quantity: Quantity) -> tup
     """States for a quantity's bias and walk (which are one), Markov error and scale; -1 for none."""
     errors, unit, bias, markov, scale = quantity.errors, quantity.unit, -1, -1, -1
     if errors.bias or errors.walk:
-        bias = layout.add(Auxiliary(f"{prefix}_bias", unit, errors.bias, errors.walk**2))
+        bias = layout.add(State(f"{prefix}_bias", unit, errors.bias, errors.walk**2))
     if errors.markov and errors.markov_tau_s:
-        markov = layout.add(
-            Auxiliary.stationary(f"{prefix}_markov", unit, errors.markov, errors.markov_tau_s)
-        )
+        markov = layout.add(State.stationary(f"{prefix}_markov", unit, errors.markov, errors.markov_tau_s))
     if errors.scale:
-        scale = layout.add(Auxiliary(f"{prefix}_scale", "", errors.scale))
+        scale = layout.add(State(f"{prefix}_scale", "", errors.scale))
     return bias, markov, scale
 
 
+def is_saturated(values: Floats, quantity: Quantity) -> Bools:
+    return abs(values) >= (quantity.errors.limit or np.inf) * (1 - 1e-9)
+
+
 def merge(all_series: Sequence[Series]) -> Rows:
-    vector, no_indices = np.zeros(0), np.zeros(0, np.int64)
-    channels, numbers, starts, used = [], [vector], [no_indices], 0
+    vector = np.zeros(0)
+    channels, numbers, starts = [], [vector], [np.zeros(0, np.int64)]
+    placed: dict[int, int] = {}
+
+    def place(values: Floats) -> int:
+        """Where an array starts in ``numbers``. A sensor's channels share one context."""
+        if id(values) not in placed:
+            placed[id(values)] = sum(part.size for part in numbers)
+            numbers.append(values.ravel())
+        return placed[id(values)]
+
     for series in all_series:
         channel, width = series.channel, series.context.shape[1]
-        address = address_of(channel.kernel, *[vector] * 5)
-        end = used + channel.constants.size
-        channels.append([address, used, end, width, channel.wraps, *series.bias_states])
-        numbers += [channel.constants, series.context.ravel()]
-        starts.append(end + width * np.arange(len(series.t_s)))
-        used = end + series.context.size
+        address, first = address_of(channel.kernel, *[vector] * 5), place(channel.constants)
+        channels.append(
+            [address, first, first + channel.constants.size, width, channel.wraps, *series.bias_states]
+        )
+        starts.append(place(series.context) + width * np.arange(len(series.t_s)))
     t_s, observed, variance = (
         np.concatenate([vector, *(getattr(series, name) for series in all_series)])
         for name in ("t_s", "observed", "variance")
     )
     which = np.repeat(np.arange(len(all_series)), [len(series.t_s) for series in all_series] or 0)
     order = np.argsort(t_s, kind="stable")
+    order = order[variance[order] != np.inf]
     return Rows(
         t_s[order],
         observed[order],

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from navcore.arrays import Floats
-from navcore.jit import address_of
+from navcore.jit import address_of, kernel
+from navcore.matrices import copy_row, matrix_product, transform_covariance
+from navfilters.state import State
 
 
 class Motion(NamedTuple):
@@ -23,16 +25,34 @@ class MotionModel:
     """``kernel(data, start_s, stop_s, states, transition, noise)`` moves each row of ``states`` in place.
 
     It also fills the transition matrix and the covariance of the process noise, both along the first row.
-    All three are `navcore.matrices` arrays. Rows share their steps, so their differences are smooth.
+    All three are `navcore.matrices` arrays; columns of ``states`` past the model's own are left alone. Rows
+    share their steps, so their differences are smooth.
     """
 
-    states: list[tuple[str, str]]
-    """Name and unit of each. Those that the dataset's prior covers come first."""
-    further_sigmas: list[float]
-    """Initial sigmas of the rest, whose means are zero."""
+    states: list[State]
+    """Position comes first."""
     kernel: Callable[[Any, float, float, Floats, Floats, Floats], None]
     data_for_run: Callable[[int], Any]
 
     def bind(self, run: int) -> Motion:
         data, matrix = self.data_for_run(run), np.zeros((2, 2))
         return Motion(address_of(self.kernel, data, 0.0, 0.0, matrix, matrix, matrix), data, len(self.states))
+
+
+@kernel
+def chain(step: Floats, transition: Floats, noise: Floats, scratch: Floats) -> None:
+    """Carry the transition matrix and the noise gathered so far through one more step."""
+    transform_covariance(step, noise, scratch)
+    matrix_product(step, transition, scratch)
+    for row in range(len(step)):
+        copy_row(scratch[row], transition[row], len(step))
+
+
+@kernel
+def count_until(rows: Floats, column: int, t_s: float) -> int:
+    """How many rows have a time at or before ``t_s``."""
+    low, high = 0, len(rows)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if rows[middle, column] <= t_s else (low, middle)
+    return low

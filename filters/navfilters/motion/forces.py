@@ -91,15 +91,21 @@ def fill_jacobian(
     jacobian[:] = 0.0
     for axis in range(3):
         jacobian[axis, 3 + axis] = 1.0
-    _add_point_masses(forces.gravity.gm_m3_s2, sky, r_m, jacobian)
-    _add_figure(forces.earth_gradient, sky, EARTH, r_m, jacobian)
-    _add_figure(forces.moon_gradient, sky, MOON, r_m, jacobian)
+    add_gravity_gradient(forces, sky, r_m, jacobian)
     if forces.surfaces.drag_area_m2 > 0.0:
         _add_drag(forces.surfaces, sky, r_m, v_m_s, mass_kg, jacobian)
     if forces.size > MASS:
         _add_partial(jacobian, MASS, -1.0 / mass_kg**2, surface_force_n(forces.surfaces, sky, r_m, v_m_s))
     if segment.size:
         _add_thrust(forces.size, segment, t_s, state, jacobian)
+
+
+@kernel
+def add_gravity_gradient(forces: Forces, sky: Floats, r_m: Vector, jacobian: Floats) -> None:
+    """To rows 3 to 5 and columns 0 to 2."""
+    _add_point_masses(forces.gravity.gm_m3_s2, sky, r_m, jacobian)
+    _add_figure(forces.earth_gradient, sky, EARTH, r_m, jacobian)
+    _add_figure(forces.moon_gradient, sky, MOON, r_m, jacobian)
 
 
 @kernel

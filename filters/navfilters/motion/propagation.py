@@ -7,11 +7,12 @@ import numpy as np
 
 from navcore import commands
 from navcore.arrays import Floats
-from navcore.gravity import orbital_time_scale_s
+from navcore.gravity import Gravity, orbital_time_scale_s
 from navcore.grids import interpolate
 from navcore.jit import kernel
-from navcore.matrices import copy_row, matrix_product, new_matrix, row_add, set_identity, transform_covariance
+from navcore.matrices import matrix_product, new_matrix, row_add, set_identity
 from navcore.vectors import load
+from navfilters.motion.base import chain, count_until
 from navfilters.motion.forces import MASS, Forces, fill_jacobian, state_rates
 from navfilters.motion.process_noise import ProcessNoise, add_step_noise, fill_density
 
@@ -56,9 +57,9 @@ def propagate(
     """The kernel of the orbit `MotionModel`. A burn at ``stop_s`` is made; one at ``start_s`` has been."""
     set_identity(transition)
     noise[:] = 0.0
-    t_s, burn = start_s, _count_until(orbit.burns, commands.BURN_TIME, start_s)
+    t_s, burn = start_s, count_until(orbit.burns, commands.BURN_TIME, start_s)
     while t_s < stop_s:
-        index, until_s = thrust_from(orbit.thrust, t_s)
+        index, until_s = _thrust_from(orbit.thrust, t_s)
         segment = orbit.thrust[index] if index >= 0 else noise[0, :0]
         until_s = min(until_s, stop_s)
         if burn < len(orbit.burns):
@@ -71,19 +72,9 @@ def propagate(
 
 
 @kernel
-def _count_until(rows: Floats, column: int, t_s: float) -> int:
-    """How many rows have a time at or before ``t_s``."""
-    low, high = 0, len(rows)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if rows[middle, column] <= t_s else (low, middle)
-    return low
-
-
-@kernel
-def thrust_from(thrust: Floats, t_s: float) -> tuple[int, float]:
+def _thrust_from(thrust: Floats, t_s: float) -> tuple[int, float]:
     """The index of the segment that holds from ``t_s``, or -1 in a coast, and until when it does."""
-    ended = _count_until(thrust, commands.STOP, t_s)
+    ended = count_until(thrust, commands.STOP, t_s)
     if ended == len(thrust):
         return -1, math.inf
     if thrust[ended, commands.START] > t_s:
@@ -99,15 +90,25 @@ def _make_burn(orbit: Orbit, burn: Floats, states: Floats, transition: Floats, n
     if size > MASS:
         set_identity(jump)
         jump[MASS, MASS] = burn[commands.BURN_MASS_RATIO]
-        _chain(jump, transition, noise, orbit.scratch.matrices[1])
+        chain(jump, transition, noise, orbit.scratch.matrices[1])
 
 
 @kernel
-def _chain(step: Floats, transition: Floats, noise: Floats, scratch: Floats) -> None:
-    transform_covariance(step, noise, scratch)
-    matrix_product(step, transition, scratch)
-    for row in range(len(step)):
-        copy_row(scratch[row], transition[row], len(step))
+def step_end_s(
+    gravity: Gravity,
+    sky: Floats,
+    state: Floats,
+    t_s: float,
+    until_s: float,
+    max_step_s: float,
+    max_step_rad: float,
+) -> float:
+    """The end of the first of the equal steps that would reach ``until_s``."""
+    time_scale_s = orbital_time_scale_s(gravity, sky, load(state, 0))
+    if not time_scale_s > _SHORTEST_TIME_SCALE_S:
+        time_scale_s = _SHORTEST_TIME_SCALE_S
+    steps = math.ceil((until_s - t_s) / min(max_step_rad * time_scale_s, max_step_s) - 1e-9)
+    return until_s if steps <= 1 else t_s + (until_s - t_s) / steps
 
 
 @kernel
@@ -120,24 +121,20 @@ def _step(
     transition: Floats,
     noise: Floats,
 ) -> float:
-    """One of the equal steps that would reach ``until_s``. Returns the time at its end."""
+    """One step towards ``until_s``. Returns the time at its end."""
     gravity, stages, skies = orbit.forces.gravity, orbit.stages, orbit.scratch.skies
     interpolate(gravity.sky, t_s, skies[0])
-    time_scale_s = orbital_time_scale_s(gravity, skies[0], load(states[0], 0))
-    longest_s = orbit.max_step_rad * (
-        time_scale_s if time_scale_s > _SHORTEST_TIME_SCALE_S else _SHORTEST_TIME_SCALE_S
-    )
-    steps = max(1, math.ceil((until_s - t_s) / min(longest_s, orbit.max_step_s) - 1e-9))
-    h = (until_s - t_s) / steps
+    end_s = step_end_s(gravity, skies[0], states[0], t_s, until_s, orbit.max_step_s, orbit.max_step_rad)
+    h = end_s - t_s
     for stage in range(1, len(stages)):
         interpolate(gravity.sky, t_s + stages[stage, 0] * h, skies[stage])
 
     fill_density(orbit.noise, orbit.forces, skies[0], segment, t_s, states[0], orbit.scratch.density)
     for i in range(len(states)):
         _advance(orbit, segment, t_s, h, states[i], i == 0)
-    _chain(orbit.scratch.matrices[0], transition, noise, orbit.scratch.matrices[1])
+    chain(orbit.scratch.matrices[0], transition, noise, orbit.scratch.matrices[1])
     add_step_noise(orbit.scratch.density, h, len(stages) == 1, noise)
-    return until_s if steps == 1 else t_s + h
+    return end_s
 
 
 @kernel

@@ -59,12 +59,18 @@ def _body(scores: Scores) -> Iterator[str]:
     yield _tag("h2", "Trajectory") + _image(
         figures.as_data_uri(figures.trajectory_figure(scores.dataset)), "Trajectory"
     )
+    for name in (name for name, sensor in manifest.sensors.items() if sensor.type == "gps"):
+        image = figures.as_data_uri(figures.tracking_figure(scores.dataset, name))
+        yield _tag("h2", f"Signals of {name}") + _image(image, "Satellites tracked against distance")
     for name, details in scores.details.items():
         yield (
             _tag("h2", name)
             + _table(_error_table(details.summary))
             + _tag("p", _consistency(details.summary))
         )
+        if biases := details.summary["biases"]:
+            rows = [[bias, *(figure(value, 3) for value in row.values())] for bias, row in biases.items()]
+            yield _table([["Bias", "RMSE", "The filter's sigma", "NEES"], *rows])
         for title, span in _spans(details, manifest.epoch_tai_ns):
             image = figures.as_data_uri(figures.filter_figure(details, span))
             yield _tag("h3", title) + _image(image, f"Errors and consistency of {name}")
@@ -97,6 +103,10 @@ def _consistency(summary: dict[str, Any]) -> str:
         "anees_in_band": f"NEES is inside its {CONFIDENCE:.0%} band at {{:.0%}} of the epochs.",
         "anis_in_band": "NIS is inside its band at {:.0%}.",
         "rejected_fraction": "Editing rejected {:.2%} of the measurements.",
+        "latitude_rmse_rad": "RMSE in latitude: {:.3g} rad.",
+        "longitude_rmse_rad": "In longitude: {:.3g} rad.",
+        "attitude_rmse_rad": "Attitude RMSE: {:.3g} rad.",
+        "attitude_anees": "Attitude NEES over 3: {:.3g}.",
         "mass_rmse_kg": "Mass RMSE: {:.3g} kg.",
     }
     return " ".join(text.format(summary[key]) for key, text in sentences.items() if summary[key] is not None)

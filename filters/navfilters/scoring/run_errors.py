@@ -1,17 +1,34 @@
 """One run's estimates against its truth."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from navcore.arrays import Bools, Floats, Ints
-from navcore.columns import MASS, ORBIT, TIME, Columns, covariance_columns, read_gaussians, select_rows, stack
-from navcore.dataset import PRIORS, SCORING_EPOCHS, TRUE_STATES, Dataset
+from navcore.columns import (
+    ATTITUDE_ERROR,
+    MASS,
+    ORBIT,
+    POSITION,
+    QUATERNION,
+    TIME,
+    Columns,
+    covariance_columns,
+    select_rows,
+    stack,
+    unpack_covariances,
+)
+from navcore.dataset import PRIORS, SCORING_EPOCHS, TRUE_STATES, TRUTH, Dataset, seconds_since
+from navcore.ephemeris import SURFACE_FRAMES, Ephemeris
 from navcore.errors import DataError
 from navcore.jit import kernel
 from navcore.matrices import cholesky
 from navfilters.estimates import INNOVATION_COLUMNS, Submission
+
+BIAS_TERM = "bias:"
 
 
 @dataclass(frozen=True)
@@ -23,31 +40,32 @@ class RunTruth:
     arc: Ints
     to_rtn: Floats
     """(N, 6, 6): from ICRF to radial, along-track and cross-track, for position and for velocity."""
+    to_surface: Floats | None
+    """(N, 3, 3): from ICRF to the axes that turn with the centre, if the dataset has them."""
+    biases: Columns
+    """Sensors' slow errors, under the names that estimates give them; NaN where a sensor has no sample."""
 
 
 @dataclass(frozen=True)
 class RunErrors:
-    """At those epochs that have a usable estimate. What was not submitted is None."""
-
     scored: Bools
-    """For each scoring epoch."""
+    """Which scoring epochs have a usable estimate."""
     unusable: int
     """Rows with a number that is not finite, or a covariance that is not positive definite."""
-    errors: Floats
     rtn_errors: Floats
-    mass_errors_kg: Floats | None = None
-    variances: Floats | None = None
-    rtn_variances: Floats | None = None
-    nees: Floats | None = None
-    position_nees: Floats | None = None
-    innovations: Floats | None = None
+    terms: dict[str, Floats]
+    """At the scored epochs, all that is to be averaged. What the estimates cannot give is absent."""
+    position_nees: Floats | None
 
 
-def read_truth(dataset: Dataset, run: int) -> RunTruth:
+def check_has_truth(dataset: Dataset) -> None:
     if not (dataset.path / TRUE_STATES).is_dir():
         raise DataError(
             f"{dataset.path} has no truth/, so it cannot be scored; `navfilters run` works without it"
         )
+
+
+def read_truth(dataset: Dataset, ephemeris: Ephemeris, run: int) -> RunTruth:
     table, epochs_ns = dataset.read(TRUE_STATES, run), dataset.read(SCORING_EPOCHS, run)[TIME]
     states = select_rows(table, np.searchsorted(table[TIME], epochs_ns))
     arc = np.searchsorted(dataset.read(PRIORS, run)[TIME], epochs_ns, side="right") - 1
@@ -58,7 +76,32 @@ def read_truth(dataset: Dataset, run: int) -> RunTruth:
     axes = np.stack([orbit[:, :3], np.cross(normal, orbit[:, :3]), normal], axis=1)
     to_rtn = np.zeros((len(orbit), 6, 6))
     to_rtn[:, :3, :3] = to_rtn[:, 3:, 3:] = axes / np.linalg.norm(axes, axis=2, keepdims=True)
-    return RunTruth(run, states, arc, to_rtn)
+    frame, t_s = SURFACE_FRAMES[ephemeris.center], seconds_since(dataset.manifest.epoch_tai_ns, epochs_ns)
+    to_surface = (
+        ephemeris.rotation_to_icrf(frame, t_s).transpose(0, 2, 1) if frame in ephemeris.rotations else None
+    )
+    return RunTruth(run, states, arc, to_rtn, to_surface, _true_biases(dataset, run, epochs_ns))
+
+
+def _true_biases(dataset: Dataset, run: int, epochs_ns: Ints) -> Columns:
+    """A filter cannot tell a constant from a random walk, so "bias" is their sum."""
+    biases = {}
+    for name, sensor in dataset.manifest.sensors.items():
+        parts = {
+            f"{name}_{quantity}_{estimated}_{record.unit}": [
+                f"{quantity}_{term}_{record.unit}" for term in present
+            ]
+            for quantity, record in sensor.quantities.items()
+            for estimated, terms in (("bias", ("bias", "walk")), ("markov", ("markov",)))
+            if (present := [term for term in terms if getattr(record.errors, term)])
+        }
+        if parts:
+            table = dataset.read(f"{TRUTH}/{name}", run)
+            _, epochs, rows = np.intersect1d(epochs_ns, table[TIME], return_indices=True)
+            for column, terms in parts.items():
+                biases[column] = np.full(len(epochs_ns), np.nan)
+                biases[column][epochs] = sum(table[term][rows] for term in terms)
+    return biases
 
 
 def compare(submission: Submission, truth: RunTruth) -> RunErrors:
@@ -68,32 +111,90 @@ def compare(submission: Submission, truth: RunTruth) -> RunErrors:
     if len(np.unique(table[TIME])) < len(table[TIME]):
         raise DataError(f"{submission.path}: run {truth.run} has two rows for one epoch")
     _, epochs, rows = np.intersect1d(epochs_ns, table[TIME], assume_unique=True, return_indices=True)
-    table = select_rows(table, rows)
-    errors = stack(ORBIT, table) - stack(ORBIT, truth.states)[epochs]
-    usable = np.all(abs(errors) < 1e100, axis=1)  # their squares must be finite too
+    table, true = select_rows(table, rows), select_rows(truth.states, epochs)
 
-    optional: dict[str, Floats] = {}
-    if covariance_columns(ORBIT)[0] in table:
-        covariances, nees = read_gaussians(ORBIT, table)[1], np.empty((len(errors), 6))
-        _cumulative_nees(errors.copy(), covariances.copy(), nees)
-        usable &= np.isfinite(nees[:, 5])
-        covariances[~usable] = 0.0
-        optional["variances"] = np.einsum("nii->ni", covariances)
-        optional["rtn_variances"] = np.einsum(
-            "nij,nij->ni", truth.to_rtn[epochs] @ covariances, truth.to_rtn[epochs]
-        )
-        optional["nees"], optional["position_nees"] = nees[:, 5], nees[:, 2]
-    if MASS in table and MASS in truth.states:
-        optional["mass_errors_kg"] = table[MASS] - truth.states[MASS][epochs]
-    if all(name in table for name in INNOVATION_COLUMNS):
-        optional["innovations"] = stack(INNOVATION_COLUMNS, table)
-    usable &= np.isfinite(np.column_stack([errors, *optional.values()])).all(axis=1)
+    with np.errstate(all="ignore"):  # rows that overflow or divide by zero are weeded out below
+        errors = stack(ORBIT, table) - stack(ORBIT, true)
+        rtn_errors = np.einsum("nij,nj->ni", truth.to_rtn[epochs], errors)
+        terms = _orbit_terms(table, errors, rtn_errors, truth.to_rtn[epochs]) | _attitude_terms(table, true)
+        terms |= _bias_terms(table, select_rows(truth.biases, epochs))
+        if truth.to_surface is not None:
+            terms["place_squares"] = (_place_errors(table, true, truth.to_surface[epochs])) ** 2
+        if MASS in table and MASS in true:
+            terms["mass_square"] = (table[MASS] - true[MASS]) ** 2
+        if all(name in table for name in INNOVATION_COLUMNS):
+            nis_sum, used, rejected = stack(INNOVATION_COLUMNS, table).T
+            terms |= {"nis_sum": nis_sum, "nis_count": used, "rejected": rejected, "offered": used + rejected}
+        usable = np.all(abs(np.column_stack(list(terms.values()))) < 1e200, axis=1)
 
     scored = np.zeros(len(epochs_ns), bool)
     scored[epochs[usable]] = True
-    rtn_errors = np.einsum("nij,nj->ni", truth.to_rtn[scored], errors[usable])
-    kept = {name: values[usable] for name, values in optional.items()}
-    return RunErrors(scored, int((~usable).sum()), errors[usable], rtn_errors, **kept)
+    terms = select_rows(terms, usable)
+    position_nees = terms.pop("position_nees", None)
+    return RunErrors(scored, int((~usable).sum()), rtn_errors[usable], terms, position_nees)
+
+
+def _orbit_terms(table: Columns, errors: Floats, rtn_errors: Floats, to_rtn: Floats) -> dict[str, Floats]:
+    squares = errors**2
+    terms = {
+        "count": np.ones(len(squares)),
+        "squares": squares,
+        "rtn_squares": rtn_errors**2,
+        "position_square": squares[:, :3].sum(axis=1),
+        "velocity_square": squares[:, 3:].sum(axis=1),
+        "position_error": np.sqrt(squares[:, :3].sum(axis=1)),
+    }
+    if covariance_columns(ORBIT)[0] in table:
+        covariances = unpack_covariances(ORBIT, table)
+        nees = _nees(errors, covariances)
+        terms["nees"], terms["position_nees"] = nees[:, 5] / 6, nees[:, 2]
+        terms["rtn_variances"] = np.einsum("nij,nij->ni", to_rtn @ covariances, to_rtn)
+        terms["contained"] = np.mean(squares <= 9 * np.einsum("nii->ni", covariances), axis=1)
+    return terms
+
+
+def _place_errors(table: Columns, true: Columns, to_surface: Floats) -> Floats:
+    """In planetocentric latitude and longitude (rad) and in radius (m)."""
+    x, y, z = np.einsum("nij,snj->isn", to_surface, [stack(POSITION, table), stack(POSITION, true)])
+    places = np.stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x), np.sqrt(x**2 + y**2 + z**2)], axis=-1)
+    errors = places[0] - places[1]
+    errors[:, 1] = (errors[:, 1] + np.pi) % (2 * np.pi) - np.pi
+    return errors
+
+
+def _attitude_terms(table: Columns, true: Columns) -> dict[str, Floats]:
+    if not all(QUATERNION[0] in one for one in (table, true)) or len(table[TIME]) == 0:
+        return {}
+    quaternions = stack(QUATERNION, table)
+    valid = abs(np.linalg.norm(quaternions, axis=1) - 1) < 1e-3
+    estimated = Rotation.from_quat(np.where(valid[:, None], quaternions, [0, 0, 0, 1]))
+    errors = np.where(
+        valid[:, None], (estimated.inv() * Rotation.from_quat(stack(QUATERNION, true))).as_rotvec(), np.nan
+    )
+    terms = {"attitude_squares": errors**2, "attitude_square": np.sum(errors**2, axis=1)}
+    if covariance_columns(ATTITUDE_ERROR)[0] in table:
+        covariances = unpack_covariances(ATTITUDE_ERROR, table)
+        terms["attitude_nees"] = _nees(errors, covariances)[:, 2] / 3
+        terms["attitude_variances"] = np.einsum("nii->ni", covariances)
+    return terms
+
+
+def _bias_terms(table: Columns, biases: Columns) -> dict[str, Floats]:
+    """For each bias: 1 where it can be compared, its squared error, that over its variance, and the variance."""
+    terms = {}
+    for column in (column for column in biases if column in table):
+        name, kind, unit = re.split("_(bias|markov)_(?!.*_(?:bias|markov)_)", column)
+        known = np.isfinite(biases[column])
+        square = np.where(known, table[column] - biases[column], 0.0) ** 2
+        if (sigma := table.get(f"{name}_{kind}_sigma_{unit}")) is not None:
+            terms[BIAS_TERM + column] = np.column_stack([known, square, square / sigma**2, known * sigma**2])
+    return terms
+
+
+def _nees(errors: Floats, covariances: Floats) -> Floats:
+    nees = np.empty_like(errors)
+    _cumulative_nees(errors.copy(), covariances.copy(), nees)
+    return nees
 
 
 @kernel

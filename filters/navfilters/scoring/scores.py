@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from navcore import parquet
+from navcore import onboard, parquet
 from navcore.columns import TIME
 from navcore.dataset import SCORING_EPOCHS, Dataset
 from navcore.progress import Progress, track
 from navfilters.estimates import Submission
-from navfilters.scoring.run_errors import compare, read_truth
+from navfilters.scoring.run_errors import check_has_truth, compare, read_truth
 from navfilters.scoring.tally import FilterScores, Tally
 
 SCORES, EPOCH_SCORES, REPORT = "scores.json", "epochs.parquet", "report.html"
@@ -95,12 +95,14 @@ def figure(value: float, digits: int = 4) -> str:
 
 
 def compute_scores(dataset: Dataset, submissions: Sequence[Submission], progress: Progress) -> Scores:
+    check_has_truth(dataset)
     runs, epochs_ns = range(dataset.manifest.runs), np.zeros(0, np.int64)
     for run in runs:  # they differ only where events end runs
         epochs_ns = np.union1d(epochs_ns, dataset.read(SCORING_EPOCHS, run)[TIME])
+    ephemeris = onboard.read_ephemeris(dataset.vehicle_data())
     tallies = [Tally(submission, epochs_ns) for submission in submissions]
     for run in track(runs, "Scoring", progress):
-        truth = read_truth(dataset, run)
+        truth = read_truth(dataset, ephemeris, run)
         for submission, tally in zip(submissions, tallies, strict=True):
             tally.add(truth, compare(submission, truth))
     return Scores(

@@ -11,12 +11,14 @@ from navcore.arrays import Floats, Ints
 from navcore.columns import TIME, Columns, split
 from navcore.errors import DataError
 from navfilters.estimates import Submission
-from navfilters.scoring.run_errors import RunErrors, RunTruth
+from navfilters.scoring.run_errors import BIAS_TERM, RunErrors, RunTruth
 
 LOST_NEES = 14.2  # of position: the 99.73 % point of chi-square with three degrees of freedom
 CONFIDENCE = 0.95
 RTN = ("radial", "along_track", "cross_track")
 RTN_UNITS = [(f"{axis}_position", "m") for axis in RTN] + [(f"{axis}_velocity", "m_s") for axis in RTN]
+ATTITUDE_AXES = [f"attitude_{axis}" for axis in "xyz"]
+_ARC_END_TERMS = ("position_square", "velocity_square", "attitude_square", "nees")
 _EXAMPLE_RUNS = 3
 
 
@@ -49,7 +51,7 @@ class Tally:
     def add(self, truth: RunTruth, run: RunErrors) -> None:
         all_slots = np.searchsorted(self._epochs_ns, truth.states[TIME])
         self._arc[all_slots] = truth.arc
-        for name, values in _terms(run).items():
+        for name, values in run.terms.items():
             self._sums.setdefault(name, np.zeros((len(self._epochs_ns), *values.shape[1:])))
             self._sums[name][all_slots[run.scored]] += values
 
@@ -60,10 +62,8 @@ class Tally:
             self._lost_runs.append(truth.run)
         ends_arc = np.append(np.diff(truth.arc) > 0, True)
         for row in np.flatnonzero(ends_arc[run.scored]):
-            squares = (run.errors[row] ** 2).reshape(2, 3).sum(axis=1)
-            self._arc_ends[truth.arc[run.scored][row]].append(
-                [*squares, np.nan if run.nees is None else run.nees[row]]
-            )
+            values = [run.terms[name][row] if name in run.terms else np.nan for name in _ARC_END_TERMS]
+            self._arc_ends[truth.arc[run.scored][row]].append(values)
         if len(self._examples) < _EXAMPLE_RUNS:
             self._examples.append((truth.states[TIME][run.scored], run.rtn_errors))
 
@@ -96,16 +96,41 @@ class Tally:
             )
             table["anees"] = self._mean("nees")
             table["anees_low"], table["anees_high"] = chi_square_band(6 * count)
+        if "attitude_squares" in self._sums:
+            table |= split(
+                [f"{name}_rmse_rad" for name in ATTITUDE_AXES], np.sqrt(self._mean("attitude_squares"))
+            )
+        if "attitude_nees" in self._sums:
+            table |= split(
+                [f"{name}_sigma_rad" for name in ATTITUDE_AXES], np.sqrt(self._mean("attitude_variances"))
+            )
+            table["attitude_anees"] = self._mean("attitude_nees")
+            table["attitude_anees_low"], table["attitude_anees_high"] = chi_square_band(3 * count)
         if "nis_sum" in self._sums:
             table["anis"] = self._mean("nis_sum", "nis_count")
             table["anis_low"], table["anis_high"] = chi_square_band(self._sums["nis_count"])
         return table
+
+    def _biases(self) -> dict[str, dict[str, float]]:
+        totals = {
+            name: sums.sum(axis=0).tolist() for name, sums in self._sums.items() if name.startswith(BIAS_TERM)
+        }
+        return {
+            name.removeprefix(BIAS_TERM): {
+                "rmse": (square / count) ** 0.5,
+                "sigma": (variance / count) ** 0.5,
+                "anees": nees / count,
+            }
+            for name, (count, square, nees, variance) in totals.items()
+            if count
+        }
 
     def _summary(self, epochs: Columns) -> dict[str, Any]:
         record, rtn, icrf = (
             self._submission.record,
             *(self._overall(n, root=True) for n in ("rtn_squares", "squares")),
         )
+        place = self._overall("place_squares", root=True)
         return {
             "position_rmse_m": self._overall("position_square", root=True),
             "velocity_rmse_m_s": self._overall("velocity_square", root=True),
@@ -117,6 +142,12 @@ class Tally:
             "velocity_rmse_rtn_m_s": rtn and rtn[3:],
             "position_rmse_xyz_m": icrf and icrf[:3],
             "velocity_rmse_xyz_m_s": icrf and icrf[3:],
+            "latitude_rmse_rad": place and place[0],
+            "longitude_rmse_rad": place and place[1],
+            "radius_rmse_m": place and place[2],
+            "attitude_rmse_rad": self._overall("attitude_square", root=True),
+            "attitude_anees": self._overall("attitude_nees"),
+            "biases": self._biases(),
             "mass_rmse_kg": self._overall("mass_square", root=True),
             "anees_in_band": _share_in_band(epochs, "anees"),
             "anis": self._overall("nis_sum", "nis_count"),
@@ -131,27 +162,6 @@ class Tally:
         }
 
 
-def _terms(run: RunErrors) -> dict[str, Floats]:
-    squares = run.errors**2
-    terms = {
-        "count": np.ones(len(squares)),
-        "squares": squares,
-        "rtn_squares": run.rtn_errors**2,
-        "position_square": squares[:, :3].sum(axis=1),
-        "velocity_square": squares[:, 3:].sum(axis=1),
-        "position_error": np.sqrt(squares[:, :3].sum(axis=1)),
-    }
-    if run.nees is not None and run.variances is not None and run.rtn_variances is not None:
-        contained = np.mean(squares <= 9 * run.variances, axis=1)
-        terms |= {"nees": run.nees / 6, "rtn_variances": run.rtn_variances, "contained": contained}
-    if run.mass_errors_kg is not None:
-        terms["mass_square"] = run.mass_errors_kg**2
-    if run.innovations is not None:
-        nis_sum, used, rejected = run.innovations.T
-        terms |= {"nis_sum": nis_sum, "nis_count": used, "rejected": rejected, "offered": used + rejected}
-    return terms
-
-
 def _share_in_band(epochs: Columns, name: str) -> float | None:
     known = np.isfinite(epochs.get(name, np.zeros(0)))
     if not known.any():
@@ -161,10 +171,11 @@ def _share_in_band(epochs: Columns, name: str) -> float | None:
 
 
 def _arc_end(arc: int, rows: Floats) -> dict[str, Any]:
-    position, velocity, nees = rows.mean(axis=0).tolist()
-    return {
-        "arc": arc,
+    position, velocity, attitude, nees = rows.mean(axis=0).tolist()
+    scores = {
         "position_rmse_m": position**0.5,
         "velocity_rmse_m_s": velocity**0.5,
-        "anees": None if np.isnan(nees) else nees / 6,
+        "attitude_rmse_rad": attitude**0.5,
+        "anees": nees,
     }
+    return {"arc": arc} | {name: None if np.isnan(value) else value for name, value in scores.items()}

@@ -1,0 +1,125 @@
+"""What every estimator is given and gives back, and the loop in time that they share."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from navcore.arrays import Floats
+from navcore.jit import address_of, call, kernel
+from navfilters.measurements.rows import Rows
+from navfilters.motion.base import Motion
+from navfilters.state import Processes
+
+NIS_SUM, NIS_COUNT, REJECTED = 0, 1, 2
+
+
+@dataclass(frozen=True)
+class Arc:
+    """One stretch of filtering, from a Gaussian prior to the last of ``epochs_s``."""
+
+    motion: Motion
+    processes: Processes
+    rows: Rows
+    start_s: float
+    mean: Floats
+    factor: Floats
+    """Any square root of the prior's covariance, with up to three times as many columns as rows."""
+    epochs_s: Floats
+    reported: int
+    """How many leading states have their whole covariance kept."""
+
+    @property
+    def most_rows(self) -> int:
+        """At one time."""
+        return int(np.unique(self.rows.t_s, return_counts=True)[1].max(initial=0))
+
+
+class Track(NamedTuple):
+    """The belief at each epoch that was asked for."""
+
+    t_s: Floats
+    means: Floats
+    sigmas: Floats
+    covariances: Floats
+    innovations: Floats
+    """NIS_SUM and NIS_COUNT of the measurements used since the epoch before, and the number REJECTED."""
+
+
+class Outcome(NamedTuple):
+    track: Track
+    """Up to the failure, if there was one."""
+    steps: int
+    failed_at_s: float | None
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """Three kernels over a ``belief`` of the estimator's own type."""
+
+    predict: Callable[[Any, float, float], None]
+    """``(belief, start_s, stop_s)``."""
+    update: Callable[[Any, int, int, Floats], None]
+    """``(belief, first_row, row_count, tally)``, which adds to a row of `Track.innovations`."""
+    summarize: Callable[[Any, Floats, Floats, Floats], None]
+    """``(belief, mean, sigmas, covariance)``."""
+
+    def run(self, belief: Any, health: Floats, arc: Arc) -> Outcome:
+        """``health`` is an array within the belief, which turns NaN or infinite if the run fails."""
+        n, count, vector = len(arc.mean), len(arc.epochs_s), np.zeros(0)
+        shapes = [(n,), (n,), (arc.reported, arc.reported), (3,)]
+        track = Track(np.array(arc.epochs_s, float), *(np.zeros((count, *shape)) for shape in shapes))
+        addresses = (
+            address_of(self.predict, belief, 0.0, 0.0),
+            address_of(self.update, belief, 0, 0, vector),
+            address_of(self.summarize, belief, vector, vector, np.zeros((2, 2))),
+        )
+        first_row = int(np.searchsorted(arc.rows.t_s, arc.start_s))
+        done, steps, t_s = _follow(
+            addresses, belief, health, arc.rows.t_s, first_row, float(arc.start_s), track
+        )
+        return Outcome(Track(*(column[:done] for column in track)), steps, None if done == count else t_s)
+
+
+@kernel
+def _follow(
+    addresses: tuple[int, int, int],
+    belief: Any,
+    health: Floats,
+    rows_s: Floats,
+    row: int,
+    t_s: float,
+    track: Track,
+) -> tuple[int, int, float]:
+    """Returns the epochs filled, the steps taken and the time reached."""
+    predict, update, summarize = addresses
+    epoch = steps = 0
+    while epoch < track.t_s.size:
+        next_s = min(track.t_s[epoch], rows_s[row] if row < rows_s.size else math.inf)
+        if next_s > t_s:
+            call(predict, (belief, t_s, next_s))
+            t_s = next_s
+        first = row
+        while row < rows_s.size and rows_s[row] == t_s:
+            row += 1
+        if row > first:
+            call(update, (belief, first, row - first, track.innovations[epoch]))
+        steps += 1
+        if not _is_finite(health):
+            break
+        if track.t_s[epoch] == t_s:
+            call(summarize, (belief, track.means[epoch], track.sigmas[epoch], track.covariances[epoch]))
+            if not _is_finite(track.sigmas[epoch]):
+                break
+            epoch += 1
+    return epoch, steps, t_s
+
+
+@kernel
+def _is_finite(values: Floats) -> bool:
+    squares = 0.0
+    for value in values:
+        squares += value * value
+    return math.isfinite(squares)

@@ -1,0 +1,150 @@
+"""Weighted particles: their mean, resampling, and drawing positions from their kernels."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from navcore.arrays import Floats
+from navcore.jit import kernel
+from navcore.matrices import copy_row, new_matrix, row_add, set_identity, triangularize
+
+_JACOBI_SWEEPS = 4
+_REGROWN = 0.8  # kernels are drawn from only if that narrows them to less than this share of their variance
+
+
+class Cloud(NamedTuple):
+    states: Floats
+    """The weighted mean, along which models are linearised, then one row for each particle."""
+    log_weights: Floats
+    weights: Floats
+    """Normalised."""
+    rng: np.random.Generator
+    spread: Floats
+    axes: Floats
+    offset: Floats
+
+
+def new_cloud(mean: Floats, particles: int, sampled: int, rng: np.random.Generator) -> Cloud:
+    states = new_matrix(1 + particles, len(mean))
+    states[:, : len(mean)] = mean
+    squares = np.zeros((sampled, sampled)), np.zeros((sampled, sampled))
+    return Cloud(
+        states, np.zeros(particles), np.full(particles, 1 / particles), rng, *squares, np.zeros(sampled)
+    )
+
+
+@kernel
+def average(cloud: Cloud) -> None:
+    """By differences from one particle, so that a state which all share comes out exactly."""
+    mean, anchor = cloud.states[0], cloud.states[1]
+    mean[:] = 0.0
+    for particle in range(cloud.weights.size):
+        state, weight = cloud.states[1 + particle], cloud.weights[particle]
+        for i in range(mean.size):
+            mean[i] += weight * (state[i] - anchor[i])
+    row_add(mean, 1.0, anchor, 0, mean.size)
+
+
+@kernel
+def normalize(cloud: Cloud) -> None:
+    largest, total = -math.inf, 0.0
+    for log_weight in cloud.log_weights:
+        largest = max(largest, log_weight)
+    for particle in range(cloud.weights.size):
+        cloud.log_weights[particle] -= largest
+        cloud.weights[particle] = math.exp(cloud.log_weights[particle])
+        total += cloud.weights[particle]
+    for particle in range(cloud.weights.size):
+        cloud.weights[particle] /= total
+
+
+@kernel
+def resample(cloud: Cloud, spare: Floats) -> None:
+    """Systematic resampling, which leaves copies next to each other."""
+    count, width = cloud.weights.size, spare.shape[1]
+    source, reached, offset = 0, cloud.weights[0], cloud.rng.random()
+    for particle in range(count):
+        while reached < (particle + offset) / count and source < count - 1:
+            source += 1
+            reached += cloud.weights[source]
+        copy_row(cloud.states[1 + source], spare[particle], width)
+    for particle in range(count):
+        copy_row(spare[particle], cloud.states[1 + particle], width)
+    cloud.log_weights[:] = 0.0
+    cloud.weights[:] = 1.0 / count
+
+
+@kernel
+def sample_kernels(cloud: Cloud, width: float, factor: Floats) -> None:
+    """Where the kernel has grown past ``width`` times the cloud, move the excess into the particles.
+
+    ``factor`` is lower triangular, so its first columns hold all that goes with position: a draw along one
+    of them moves the position and, with it, the conditional mean of every other state.
+    """
+    sampled, n = cloud.offset.size, len(factor)
+    _fill_whitened_spread(cloud, factor)
+    _diagonalize(cloud.spread, cloud.axes)
+    for i in range(n):
+        copy_row(factor[i], cloud.offset, sampled)
+        for axis in range(sampled):
+            factor[i, axis] = 0.0
+            for j in range(sampled):
+                factor[i, axis] += cloud.offset[j] * cloud.axes[j, axis]
+    for axis in range(sampled):
+        kept = width**2 * (1.0 + cloud.spread[axis, axis])
+        if kept < _REGROWN:
+            _draw_along(cloud, factor, axis, kept)
+    triangularize(factor, n, n)
+
+
+@kernel
+def _draw_along(cloud: Cloud, factor: Floats, column: int, kept: float) -> None:
+    """Neighbours get opposite draws, which keeps the mean of each pair of copies."""
+    draw = 0.0
+    for particle in range(cloud.weights.size):
+        draw = -draw if particle % 2 else math.sqrt(1.0 - kept) * cloud.rng.standard_normal()
+        for i in range(len(factor)):
+            cloud.states[1 + particle, i] += draw * factor[i, column]
+    for i in range(len(factor)):
+        factor[i, column] *= math.sqrt(kept)
+
+
+@kernel
+def _fill_whitened_spread(cloud: Cloud, factor: Floats) -> None:
+    """The covariance of the particles' positions, in units of the kernel."""
+    offset = cloud.offset
+    cloud.spread[:] = 0.0
+    for particle in range(cloud.weights.size):
+        for i in range(offset.size):
+            offset[i] = cloud.states[1 + particle, i] - cloud.states[0, i]
+            for j in range(i):
+                offset[i] -= factor[i, j] * offset[j]
+            offset[i] = offset[i] / factor[i, i] if factor[i, i] != 0.0 else 0.0
+        for i in range(offset.size):
+            for j in range(offset.size):
+                cloud.spread[i, j] += cloud.weights[particle] * offset[i] * offset[j]
+
+
+@kernel
+def _diagonalize(matrix: Floats, axes: Floats) -> None:
+    """Jacobi's method: eigenvalues are left on the diagonal, and eigenvectors in the columns of ``axes``."""
+    set_identity(axes)
+    for _ in range(_JACOBI_SWEEPS):
+        for p in range(len(matrix)):
+            for q in range(p):
+                if matrix[p, q] != 0.0:
+                    angle = 0.5 * math.atan(2.0 * matrix[p, q] / (matrix[p, p] - matrix[q, q]))
+                    _turn_columns(axes, p, q, angle)
+                    _turn_columns(matrix, p, q, angle)
+                    _turn_columns(matrix.T, p, q, angle)
+
+
+@kernel
+def _turn_columns(matrix: Floats, p: int, q: int, angle: float) -> None:
+    cos, sin = math.cos(angle), math.sin(angle)
+    for i in range(len(matrix)):
+        matrix[i, p], matrix[i, q] = (
+            cos * matrix[i, p] + sin * matrix[i, q],
+            cos * matrix[i, q] - sin * matrix[i, p],
+        )

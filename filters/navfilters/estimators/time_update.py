@@ -1,0 +1,30 @@
+"""The part of a prediction that all estimators share."""
+
+from navcore.arrays import Floats
+from navcore.jit import kernel
+from navcore.matrices import cholesky, combine_rows, copy_row, triangularize
+from navfilters.estimators.workspace import Workspace
+from navfilters.state import Processes, carry_processes, spread_processes
+
+
+@kernel
+def apply_transition(work: Workspace) -> None:
+    """To the motion model's rows of the factor."""
+    n, size = work.mean.size, len(work.transition)
+    for i in range(size):
+        combine_rows(work.transition[i], work.factor, size, n, work.moved[i])
+    for i in range(size):
+        copy_row(work.moved[i], work.factor[i], n)
+
+
+@kernel
+def finish_prediction(processes: Processes, dt_s: float, used: int, means: Floats, work: Workspace) -> None:
+    """Move the auxiliary states, put all process noise after the ``used`` columns, and square the factor up."""
+    n, size = work.mean.size, len(work.transition)
+    cholesky(work.noise, size)
+    for i in range(size):
+        for j in range(i + 1):
+            work.factor[i, used + j] = work.noise[i, j]
+    carry_processes(processes, dt_s, means, size)
+    spread_processes(processes, dt_s, work.factor[size:n], n, used + size)
+    triangularize(work.factor, n, used + n)

@@ -1,0 +1,159 @@
+"""Sensors fixed to the body: the star camera, and range and bearings to landmarks.
+
+Partials with respect to attitude hold where its Rodrigues parameters are zero, as they are after each step.
+"""
+
+import math
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from navcore.arrays import Floats
+from navcore.columns import POSITION, QUATERNION, Columns, stack
+from navcore.jit import kernel
+from navcore.rotations import Quaternion, compose, inverse, load_quaternion, rotate, to_rotation_vector
+from navcore.vectors import (
+    IDENTITY,
+    ZERO,
+    Vector,
+    add,
+    add_scaled,
+    cross,
+    dot,
+    load,
+    norm,
+    scale,
+    store,
+    subtract,
+    unit,
+)
+from navfilters.measurements.base import VALUE, Channel, MeasurementModel, SensorSetup, rows_of
+from navfilters.state import attitude_of
+
+# Constants: the index of the attitude, or -1; the mounting; the lever arm; which component to give.
+_ATTITUDE, _MOUNTING, _LEVER_ARM, _COMPONENT = 0, 1, 5, 8
+_AZIMUTH, _ELEVATION = 0, 1
+# A landmark's context: its position, then its north, east and up, all on ICRF axes.
+_SITE, _NORTH, _EAST, _UP = 0, 3, 6, 9
+
+
+def star_camera(setup: SensorSetup) -> MeasurementModel:
+    """Each channel is one component of the turn from the reported attitude to the estimated one."""
+    channels = {
+        f"angle_{axis}": Channel(_attitude_residual, _constants(setup, i), is_residual=True)
+        for i, axis in enumerate("xyz")
+    }
+    return MeasurementModel(channels, lambda table, t_s, run: stack(QUATERNION, table))
+
+
+def lidar(setup: SensorSetup) -> MeasurementModel:
+    landmarks, body = setup.table("landmarks"), setup.settings["body"]
+    places = np.column_stack([landmarks["longitude_rad"], -landmarks["latitude_rad"]])
+    up_east_north = Rotation.from_euler("ZY", places).as_matrix().transpose(0, 2, 1)
+    fixed = np.concatenate([stack(POSITION, landmarks)[:, None], up_east_north[:, ::-1]], axis=1)
+
+    def context(table: Columns, t_s: Floats, run: int) -> Floats:
+        to_icrf = setup.ephemeris.rotation_to_icrf(setup.settings["frame"], t_s)
+        vectors = fixed[rows_of(landmarks["landmark"], table["landmark"])] @ to_icrf.transpose(0, 2, 1)
+        vectors[:, 0] += setup.ephemeris.position_m(body, t_s)
+        return vectors.reshape(len(t_s), 12)
+
+    channels = {"range": Channel(_range, _constants(setup, 0))}
+    for frame, model in (("site", _site_angle), ("body", _body_angle)):
+        channels[f"{frame}_azimuth"] = Channel(model, _constants(setup, _AZIMUTH), wraps=True)
+        channels[f"{frame}_elevation"] = Channel(model, _constants(setup, _ELEVATION))
+    return MeasurementModel(setup.measured(channels), context)
+
+
+def _constants(setup: SensorSetup, component: int) -> Floats:
+    return np.array(
+        [setup.layout.index("ax"), *setup.settings["mounting"], *setup.settings["lever_arm_m"], component],
+        float,
+    )
+
+
+@kernel
+def _attitude_residual(
+    state: Floats, context: Floats, constants: Floats, jacobian: Floats, result: Floats
+) -> None:
+    index, axis, mounting = (
+        int(constants[_ATTITUDE]),
+        int(constants[_COMPONENT]),
+        load_quaternion(constants, _MOUNTING),
+    )
+    turn_rad = to_rotation_vector(
+        compose(inverse(load_quaternion(context, 0)), compose(attitude_of(state, index), mounting))
+    )
+    result[VALUE] = turn_rad[axis]
+    if jacobian.size:
+        # A row of the inverse right Jacobian of the rotation vector, to second order.
+        across = cross(turn_rad, IDENTITY[axis])
+        row = add_scaled(add_scaled(IDENTITY[axis], -0.5, across), 1.0 / 12.0, cross(turn_rad, across))
+        store(jacobian, index, rotate(mounting, row))
+
+
+@kernel
+def _attitude(state: Floats, constants: Floats) -> Quaternion:
+    return (
+        attitude_of(state, int(constants[_ATTITUDE])) if constants[_ATTITUDE] >= 0 else (0.0, 0.0, 0.0, 1.0)
+    )
+
+
+@kernel
+def _from_site_m(state: Floats, attitude: Quaternion, context: Floats, constants: Floats) -> Vector:
+    return subtract(add(load(state, 0), rotate(attitude, load(constants, _LEVER_ARM))), load(context, _SITE))
+
+
+@kernel
+def _set_partials(
+    by_position: Vector, by_turn: Vector, attitude: Quaternion, constants: Floats, jacobian: Floats
+) -> None:
+    """``by_turn`` is on body axes, and leaves out the swing of the lever arm."""
+    store(jacobian, 0, by_position)
+    if constants[_ATTITUDE] >= 0:
+        swing = cross(load(constants, _LEVER_ARM), rotate(inverse(attitude), by_position))
+        store(jacobian, int(constants[_ATTITUDE]), add(by_turn, swing))
+
+
+@kernel
+def _bearing(
+    line: Vector, forward: Vector, side: Vector, up: Vector, component: float
+) -> tuple[float, Vector]:
+    """Azimuth from ``forward`` towards ``side``, or elevation towards ``up``; and its gradient."""
+    x, y, z = dot(line, forward), dot(line, side), dot(line, up)
+    level_squared = x * x + y * y
+    if component == _AZIMUTH:
+        return math.atan2(y, x), add_scaled(scale(x / level_squared, side), -y / level_squared, forward)
+    level = math.sqrt(level_squared)
+    return math.atan2(z, level), scale(1.0 / level, add_scaled(up, -z / dot(line, line), line))
+
+
+@kernel
+def _range(state: Floats, context: Floats, constants: Floats, jacobian: Floats, result: Floats) -> None:
+    attitude = _attitude(state, constants)
+    line_m = _from_site_m(state, attitude, context, constants)
+    result[VALUE] = norm(line_m)
+    if jacobian.size:
+        _set_partials(unit(line_m), ZERO, attitude, constants, jacobian)
+
+
+@kernel
+def _site_angle(state: Floats, context: Floats, constants: Floats, jacobian: Floats, result: Floats) -> None:
+    attitude = _attitude(state, constants)
+    line_m = _from_site_m(state, attitude, context, constants)
+    result[VALUE], gradient = _bearing(
+        line_m, load(context, _NORTH), load(context, _EAST), load(context, _UP), constants[_COMPONENT]
+    )
+    if jacobian.size:
+        _set_partials(gradient, ZERO, attitude, constants, jacobian)
+
+
+@kernel
+def _body_angle(state: Floats, context: Floats, constants: Floats, jacobian: Floats, result: Floats) -> None:
+    attitude, mounting = _attitude(state, constants), load_quaternion(constants, _MOUNTING)
+    axes = compose(attitude, mounting)
+    seen_m = rotate(inverse(axes), scale(-1.0, _from_site_m(state, attitude, context, constants)))
+    result[VALUE], gradient = _bearing(seen_m, IDENTITY[2], IDENTITY[0], IDENTITY[1], constants[_COMPONENT])
+    if jacobian.size:
+        by_turn = rotate(mounting, cross(gradient, seen_m))
+        _set_partials(scale(-1.0, rotate(axes, gradient)), by_turn, attitude, constants, jacobian)

@@ -1,0 +1,27 @@
+"""Three-vectors by the row."""
+
+import numpy as np
+
+from navcore.arrays import Floats
+
+
+def dots(a: Floats, b: Floats) -> Floats:
+    return np.einsum("...i,...i->...", a, b)
+
+
+def lengths(vectors: Floats) -> Floats:
+    return np.sqrt(dots(vectors, vectors))
+
+
+def units(vectors: Floats) -> Floats:
+    return vectors / lengths(vectors)[..., None]
+
+
+def angles_between(a: Floats, b: Floats) -> Floats:
+    return np.arctan2(lengths(np.cross(a, b)), dots(a, b))
+
+
+def nearest_approach_m(start_m: Floats, line_m: Floats, bounded: bool = True) -> Floats:
+    """How near the origin the segment from ``start_m`` along ``line_m`` comes, or else its whole line."""
+    along = -dots(start_m, line_m) / dots(line_m, line_m)
+    return lengths(start_m + (along.clip(0.0, 1.0) if bounded else along)[..., None] * line_m)

@@ -1,0 +1,40 @@
+"""An accelerometer on a stable platform. For one that turns with the body, see `truthgen.sensors.imu`."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import StrictBool
+
+from navcore.arrays import Floats
+from truthgen.sensors.base import Instrument, Observation, Reading, Sensor
+from truthgen.sensors.error_terms import AccelerationErrors, Errors
+from truthgen.streams import Streams
+from truthgen.trajectories.flight import Flight
+from truthgen.world import World
+
+_QUANTITIES = ("accel_x", "accel_y", "accel_z")
+
+
+class Accelerometer(Sensor):
+    """Specific force at an instant, on ICRF axes. Impulsive burns fall between its samples."""
+
+    type: Literal["accelerometer"]
+    errors: AccelerationErrors = AccelerationErrors()
+    unphysical_gravity: StrictBool = False
+    """Also sense gravity, as no real accelerometer can. It is there to repeat a published study."""
+
+    def errors_by_quantity(self) -> dict[str, Errors]:
+        return dict.fromkeys(_QUANTITIES, self.errors)
+
+    def install(self, world: World, duration_s: float) -> Instrument:
+        if self.unphysical_gravity:
+            world.caveats.append("Unphysical: the accelerometer also senses gravity, which no real one can.")
+
+        def observe(flight: Flight, t_s: Floats, streams: Streams) -> Observation:
+            whole, specific = flight.trajectory.accelerations_m_s2(t_s)
+            sensed = whole if self.unphysical_gravity else specific
+            return Observation(
+                np.arange(len(t_s)), dict(zip(_QUANTITIES, map(Reading, sensed.T), strict=True))
+            )
+
+        return Instrument(observe, {"unphysical_gravity": self.unphysical_gravity})

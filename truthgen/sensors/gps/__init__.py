@@ -1,0 +1,1 @@
+"""A GPS L1 C/A receiver."""

@@ -1,0 +1,143 @@
+"""A strapdown inertial measurement unit."""
+
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import model_validator
+from scipy.spatial.transform import Rotation
+
+from navcore.arrays import Floats
+from navcore.config import NonNegative, Section, read_toml
+from navcore.constants import NS_PER_S
+from navcore.dataset import nanoseconds
+from navcore.errors import suggestion
+from truthgen.packaged import CATALOGS
+from truthgen.sensors.base import Instrument, MountedSensor, Observation, Reading
+from truthgen.sensors.error_terms import (
+    AccelerationErrors,
+    AngleErrors,
+    AngularRateErrors,
+    Dropouts,
+    Errors,
+    SpeedErrors,
+)
+from truthgen.streams import Streams
+from truthgen.trajectories.attitude import body_rates_rad_s
+from truthgen.trajectories.flight import Flight
+from truthgen.world import World
+
+_GRADES = read_toml(CATALOGS / "imu_grades.toml")
+_SIZES = ("white", "white_density", "bias", "markov", "walk", "quantum", "limit", "outlier")
+ErrorsType = type[Errors]  # the name `type` is taken inside a sensor
+
+
+class _Alignment(Section):
+    misalignment_rad: NonNegative = 0.0
+    """A constant turn of the whole triad, about each axis."""
+    nonorthogonality_rad: NonNegative = 0.0
+    """Constant leaks of y and z into x, and of z into y."""
+
+
+class GyroErrors(_Alignment, AngularRateErrors):
+    """For rates in rad/s."""
+
+
+class AccelerometerErrors(_Alignment, AccelerationErrors):
+    """For specific force in m/s^2."""
+
+
+class Imu(MountedSensor):
+    """Each sample covers the period that ends at its time. The gyro gives the rotation vector over it; the
+    accelerometer, the sensed change of velocity on the axes half way through that rotation."""
+
+    type: Literal["imu"]
+    grade: str | None = None
+    """navigation, tactical, shaver-2018 or kratzer-2018: defaults for gyro and accelerometer."""
+    output: Literal["increments", "rates"] = "increments"
+    """Rates are the increments over the period. Errors are stated for rates either way."""
+    gyro: GyroErrors = GyroErrors()
+    accelerometer: AccelerometerErrors = AccelerometerErrors()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_from_grade(cls, table: Any) -> Any:
+        if not isinstance(table, dict) or not isinstance(grade := table.get("grade"), str):
+            return table
+        if grade.lower() not in _GRADES:
+            raise ValueError(f"unknown grade {grade!r}; {suggestion(grade, _GRADES)}")
+        given = {triad: table.get(triad, {}) for triad in ("gyro", "accelerometer")}
+        return table | {
+            k: _GRADES[grade.lower()][k] | keys for k, keys in given.items() if isinstance(keys, dict)
+        }
+
+    @model_validator(mode="after")
+    def _has_no_gaps(self) -> "Imu":
+        if self.dropouts != Dropouts():
+            raise ValueError("dropouts: a lost increment could never be made good, so an IMU has none")
+        return self
+
+    def errors_by_quantity(self) -> dict[str, Errors]:
+        gyro: Errors = self.gyro
+        accelerometer: Errors = self.accelerometer
+        if self.output == "increments":
+            gyro, accelerometer = (
+                self._per_period(gyro, AngleErrors),
+                self._per_period(accelerometer, SpeedErrors),
+            )
+        return {
+            f"{triad}_{axis}": e for triad, e in (("gyro", gyro), ("accel", accelerometer)) for axis in "xyz"
+        }
+
+    def _per_period(self, errors: Errors, kind: ErrorsType) -> Errors:
+        figures = dict(errors.statistics())
+        return kind.model_construct(
+            **figures | {k: figures[k] * self.schedule.interval_s for k in _SIZES if figures[k]}
+        )
+
+    def install(self, world: World, duration_s: float) -> Instrument:
+        period_s, switched_on_s = self.schedule.interval_s, self.schedule.span_s(duration_s)[0]
+        triads = {"gyro": self.gyro, "accel": self.accelerometer}
+
+        def observe(flight: Flight, t_s: Floats, streams: Streams) -> Observation:
+            # A period starts exactly where the last one ended, or a burn there could count twice.
+            starts_ns, previous_ns = nanoseconds(t_s - period_s), nanoseconds(np.roll(t_s, 1))
+            starts_ns = np.where(abs(starts_ns - previous_ns) <= 2, previous_ns, starts_ns)
+            sample = np.flatnonzero(starts_ns >= 0)
+            increments = self._increments(flight, starts_ns[sample] / NS_PER_S, t_s[sample])
+            readings = {}
+            for (triad, errors), values in zip(triads.items(), increments, strict=True):
+                ideal = values / period_s if self.output == "rates" else values
+                effects = _alignment_effects(errors, ideal, streams.generator(triad, "alignment"))
+                for i, axis in enumerate("xyz"):
+                    own = {name: effect[:, i] for name, effect in effects.items()}
+                    readings[f"{triad}_{axis}"] = Reading(
+                        ideal[:, i], own, counts_pulses=True, switched_on_s=switched_on_s
+                    )
+            return Observation(sample, readings, {"start_tai_ns": world.epoch_tai_ns + starts_ns[sample]})
+
+        alignment = {
+            triad: errors.model_dump(include={"misalignment_rad", "nonorthogonality_rad"})
+            for triad, errors in triads.items()
+        }
+        timing = {"output": self.output, "period_s": period_s, "switched_on_s": switched_on_s}
+        return Instrument(observe, self.mounting_settings() | timing | alignment)
+
+    def _increments(self, flight: Flight, starts_s: Floats, stops_s: Floats) -> tuple[Floats, Floats]:
+        edges_s, where = np.unique(np.concatenate([starts_s, stops_s]), return_inverse=True)
+        first, last = where.reshape(2, -1)
+        axes, sensed_m_s = self.axes(flight, edges_s), flight.trajectory.sensed_velocity_m_s(edges_s)
+        if any(self.lever_arm_m):
+            rates_rad_s = body_rates_rad_s(flight.attitude, edges_s, flight.stop_ns / NS_PER_S)
+            sensed_m_s = sensed_m_s + flight.attitude(edges_s).apply(np.cross(rates_rad_s, self.lever_arm_m))
+        turns_rad = (axes[first].inv() * axes[last]).as_rotvec()
+        halfway = axes[first] * Rotation.from_rotvec(turns_rad / 2)
+        return turns_rad, halfway.apply(sensed_m_s[last] - sensed_m_s[first], inverse=True)
+
+
+def _alignment_effects(errors: _Alignment, ideal: Floats, rng: np.random.Generator) -> dict[str, Floats]:
+    turn_rad, leaks = (
+        rng.normal(0, errors.misalignment_rad, 3),
+        np.triu(rng.normal(0, errors.nonorthogonality_rad, (3, 3)), 1),
+    )
+    effects = {"misalignment": np.cross(turn_rad, ideal)} if errors.misalignment_rad else {}
+    return effects | ({"nonorthogonality": ideal @ leaks.T} if errors.nonorthogonality_rad else {})

@@ -1,0 +1,79 @@
+"""A star camera that reports its attitude as a quaternion."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import StrictBool
+from scipy.spatial.transform import Rotation
+
+from navcore import commands
+from navcore.arrays import Bools, Floats
+from navcore.columns import QUATERNION, Columns, split
+from navcore.config import Degrees, NonNegative
+from navcore.ephemeris import Ephemeris
+from truthgen.geometry import angles_between, lengths
+from truthgen.reference.bodies import BODIES
+from truthgen.sensors.base import Instrument, MountedSensor, Observation, Reading, seen_rows
+from truthgen.sensors.error_terms import AngleErrors, Errors
+from truthgen.sensors.sight import is_blocked
+from truthgen.streams import Streams
+from truthgen.trajectories.flight import Flight
+from truthgen.world import World
+
+
+class StarCamera(MountedSensor):
+    """Looks along its z axis, and gives the rotation from its axes to ICRF, turned by its errors."""
+
+    type: Literal["star_camera"]
+    errors: AngleErrors = AngleErrors()
+    roll_errors: AngleErrors | None = None
+    """About the boresight, where they are larger. Default: as errors."""
+    sun_exclusion_deg: Degrees = 30.0
+    """No sample with an unhidden Sun this near the boresight; 0 turns it off."""
+    body_exclusion_deg: Degrees = 20.0
+    """No sample with the limb of the Earth or the Moon this near the boresight; 0 turns it off."""
+    off_under_thrust: StrictBool = True
+    """No sample under finite thrust, or near an impulsive burn."""
+    burn_outage_s: NonNegative = 30.0
+    """How near, before and after."""
+
+    def errors_by_quantity(self) -> dict[str, Errors]:
+        return {"angle_x": self.errors, "angle_y": self.errors, "angle_z": self.roll_errors or self.errors}
+
+    def install(self, world: World, duration_s: float) -> Instrument:
+        def observe(flight: Flight, t_s: Floats, streams: Streams) -> Observation:
+            axes = self.axes(flight, t_s)
+            seen, hidden = seen_rows(
+                len(t_s), self._obstacles(world.ephemeris, flight, t_s, axes.apply([0, 0, 1]))
+            )
+
+            def encode(errors_rad: Floats) -> Columns:
+                return split(
+                    QUATERNION, (axes[seen] * Rotation.from_rotvec(errors_rad)).as_quat(canonical=True)
+                )
+
+            readings = {name: Reading(np.zeros(seen.sum())) for name in self.errors_by_quantity()}
+            return Observation(np.flatnonzero(seen), readings, hidden=hidden, encode=encode)
+
+        return Instrument(observe, self.mounting_settings())
+
+    def _obstacles(
+        self, ephemeris: Ephemeris, flight: Flight, t_s: Floats, boresight: Floats
+    ) -> dict[str, Bools]:
+        r_m = self.position_m(flight, t_s)
+        to_sun_m = ephemeris.position_m("sun", t_s) - r_m
+        dazzled = np.degrees(angles_between(boresight, to_sun_m)) < self.sun_exclusion_deg
+        causes = {"the Sun within sun_exclusion_deg": dazzled & ~is_blocked(ephemeris, t_s, r_m, to_sun_m)}
+        for body in ("earth", "moon") if self.body_exclusion_deg else ():
+            line_m = ephemeris.position_m(body, t_s) - r_m
+            to_limb = angles_between(boresight, line_m) - np.arcsin(
+                np.minimum(BODIES[body].radius_m / lengths(line_m), 1)
+            )
+            causes[f"the {body} within body_exclusion_deg"] = np.degrees(to_limb) < self.body_exclusion_deg
+        if self.off_under_thrust:
+            burns_s = flight.trajectory.burns[:, commands.BURN_TIME]
+            passed = [np.searchsorted(burns_s, t_s + side * self.burn_outage_s) for side in (-1, 1)]
+            causes["an engine firing"] = (commands.segment_at(flight.thrust, t_s) >= 0) | (
+                passed[0] != passed[1]
+            )
+        return causes

@@ -1,0 +1,148 @@
+"""The true attitude along a trajectory, as rotations from the body to ICRF."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import BPoly
+from scipy.spatial.transform import Rotation
+
+from navcore import commands
+from navcore.arrays import Floats
+from navcore.ephemeris import SURFACE_FRAMES, Ephemeris
+from navcore.errors import ConfigError
+from truthgen.dynamics.trajectory import Trajectory
+from truthgen.geometry import lengths, units
+from truthgen.reference.sites import site_positions_m
+from truthgen.scenario.attitude import Hold, Phase, Pointing, Tracking
+from truthgen.trajectories.events import relative_orbit
+
+Attitude = Callable[[Floats], Rotation]
+"""Of times in seconds from the epoch, within the trajectory's span."""
+
+_PROBE_S = 2.0**-8  # for rates by differences: rounding and curvature both stay near 1e-13 rad/s
+
+
+@dataclass(frozen=True)
+class AttitudeBuilder:
+    trajectory: Trajectory
+    thrust: Floats
+    ephemeris: Ephemeris
+
+    def build(self, phases: Mapping[str, Phase], offset: Rotation) -> Attitude:
+        """``offset`` is the run's constant pointing error, on body axes."""
+        starts_s: list[float] = []
+        laws: list[Attitude] = []
+        for name, phase in sorted(phases.items(), key=lambda item: item[1].start_s):
+            if phase.start_s + _PROBE_S >= self.trajectory.knots_s[-1] and laws:
+                break
+            before = laws[-1] if laws else None
+            law = _held(phase, before) if isinstance(phase, Hold) else self._pointed(name, phase)
+            starts_s.append(phase.start_s)
+            laws.append(_slewed(before, law, phase.start_s, phase.slew_s) if before and phase.slew_s else law)
+
+        def attitude(t_s: Floats) -> Rotation:
+            quaternions, current = np.empty((len(t_s), 4)), np.searchsorted(starts_s, t_s, side="right") - 1
+            for index in np.unique(current):
+                quaternions[current == index] = laws[index](t_s[current == index]).as_quat()
+            return Rotation.from_quat(quaternions) * offset
+
+        return attitude
+
+    def _pointed(self, name: str, phase: Pointing | Tracking) -> Attitude:
+        body_axes = _triad(np.array([phase.axis]), np.array([phase.second_axis]))[0]
+        body = phase.body or self.ephemeris.center
+        if phase.type == "thrust" and not (len(self.thrust) or len(self.trajectory.burns)):
+            raise ConfigError(f"attitude.{name}: there is no thrust or burn to point along")
+
+        def law(t_s: Floats) -> Rotation:
+            orbit = relative_orbit(self.trajectory, self.ephemeris, body, t_s)
+            first = self._aim(phase, body, orbit, t_s)
+            second = (
+                np.array([0.0, 0.0, 1.0]) if phase.type == "sun" else np.cross(orbit[:, 3:], orbit[:, :3])
+            )
+            if np.any(lengths(np.cross(first, second)) <= 1e-6 * lengths(first) * lengths(second)):
+                raise ConfigError(
+                    f"attitude.{name}: it points along the orbit normal, which leaves the roll open"
+                )
+            return Rotation.from_matrix(_triad(first, second) @ body_axes.T)
+
+        return law
+
+    def _aim(self, phase: Pointing | Tracking, body: str, orbit: Floats, t_s: Floats) -> Floats:
+        if phase.type == "nadir":
+            return -orbit[:, :3]
+        if phase.type == "thrust":
+            return self._thrust_direction(t_s)
+        if isinstance(phase, Tracking) and phase.target is None:
+            site_m = site_positions_m(
+                body, *np.radians([phase.latitude_deg or 0, phase.longitude_deg or 0]), np.zeros(())
+            )
+            return self.ephemeris.rotation_to_icrf(SURFACE_FRAMES[body], t_s) @ site_m - orbit[:, :3]
+        target = phase.target if isinstance(phase, Tracking) and phase.target else "sun"
+        return self.ephemeris.position_m(target, t_s) - self.trajectory.state(t_s)[:, :3]
+
+    def _commanded(self, segments: Floats, t_s: Floats) -> Floats:
+        first, last = (segments[:, i : i + 3] for i in (commands.START_DIRECTION, commands.STOP_DIRECTION))
+        fraction = (t_s - segments[:, commands.START]) / (
+            segments[:, commands.STOP] - segments[:, commands.START]
+        )
+        velocity = self.trajectory.state(t_s.clip(max=self.trajectory.knots_s[-1]))[:, 3:6]
+        return units(
+            first + fraction[:, None] * (last - first) + segments[:, [commands.ALONG_VELOCITY]] * velocity
+        )
+
+    def _thrust_direction(self, t_s: Floats) -> Floats:
+        """The command under thrust; in a coast, a smooth turn from the last command to the next."""
+        burns = self.trajectory.burns
+        kicks_m_s = burns[:, commands.BURN_DELTA_V : commands.BURN_DELTA_V + 3]
+        counted = kicks_m_s.any(axis=1) & (commands.segment_at(self.thrust, burns[:, commands.BURN_TIME]) < 0)
+        edges_s = [self.thrust[:, commands.START], self.thrust[:, commands.STOP]]
+        keys_s = np.concatenate([*edges_s, burns[counted, commands.BURN_TIME]])
+        keys = np.vstack(
+            [*(self._commanded(self.thrust, edge) for edge in edges_s), units(kicks_m_s[counted])]
+        )
+        keys, keys_s = keys[np.argsort(keys_s)], np.sort(keys_s)
+
+        index, fraction = np.divmod(np.interp(t_s, keys_s, np.arange(len(keys_s))), 1.0)
+        last, following = keys[index.astype(int)], keys[np.minimum(index.astype(int) + 1, len(keys) - 1)]
+        # A reversal has no plane of its own; the small term makes it turn in the orbit's.
+        start = self.trajectory.state(keys_s[index.astype(int)].clip(max=self.trajectory.knots_s[-1]))
+        about = np.cross(last, following)
+        angle = np.arctan2(lengths(about), np.sum(last * following, axis=1))
+        about = units(about + 1e-12 * units(np.cross(start[:, :3], start[:, 3:6])))
+        directions = Rotation.from_rotvec(about * (angle * fraction**2 * (3 - 2 * fraction))[:, None]).apply(
+            last
+        )
+        segment = commands.segment_at(self.thrust, t_s)
+        directions[segment >= 0] = self._commanded(self.thrust[segment[segment >= 0]], t_s[segment >= 0])
+        return directions
+
+
+def body_rates_rad_s(attitude: Attitude, t_s: Floats, stop_s: float) -> Floats:
+    early_s, late_s = (t_s - _PROBE_S).clip(min=0.0), (t_s + _PROBE_S).clip(max=stop_s)
+    return (attitude(early_s).inv() * attitude(late_s)).as_rotvec() / (late_s - early_s)[:, None]
+
+
+def _triad(first: Floats, second: Floats) -> Floats:
+    normal = units(np.cross(first, second))
+    return np.stack([units(first), normal, np.cross(units(first), normal)], axis=2)
+
+
+def _held(phase: Hold, before: Attitude | None) -> Attitude:
+    if phase.quaternion is None and before:
+        start = before(np.array([phase.start_s]))[0]
+    else:
+        start = Rotation.from_quat(phase.quaternion or (0, 0, 0, 1))
+    return lambda t_s: start * Rotation.from_rotvec(np.outer(t_s - phase.start_s, phase.rate_rad_s))
+
+
+def _slewed(before: Attitude, after: Attitude, start_s: float, slew_s: float) -> Attitude:
+    """``after``, times an offset that starts with the attitude and rate of ``before`` and dies away."""
+    t_s = start_s + np.array([0.0, _PROBE_S])
+    offset, later = (after(t_s).inv() * before(t_s)).as_rotvec()
+    if offset @ later < -1:  # the same half turn, seen from its other side
+        later *= 1 - 2 * np.pi / np.linalg.norm(later)
+    rest = np.zeros(3)
+    decay = BPoly.from_derivatives([0.0, slew_s], [[offset, (later - offset) / _PROBE_S, rest], [rest] * 3])
+    return lambda t_s: after(t_s) * Rotation.from_rotvec(decay((t_s - start_s).clip(0.0, slew_s)))

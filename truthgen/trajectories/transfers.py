@@ -1,0 +1,156 @@
+"""A solved low-thrust transfer as a scenario's trajectory: as it is, or flown with errors and trims."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from navcore import commands
+from navcore.arrays import Floats
+from navcore.constants import DAY_S, NS_PER_S
+from navcore.dataset import nanoseconds
+from navcore.errors import ConfigError, SolverError
+from truthgen.dynamics.disturbances import disturbed_legs, nominal_legs
+from truthgen.dynamics.equations import build_equations
+from truthgen.dynamics.force_model import load_forces
+from truthgen.dynamics.propagator import Propagator
+from truthgen.dynamics.trajectory import Trajectory, fitted, joined
+from truthgen.geometry import angles_between
+from truthgen.packaged import TRANSFERS
+from truthgen.reference.inputs import Inputs
+from truthgen.scenario.schema import Scenario
+from truthgen.streams import Streams
+from truthgen.trajectories.mission import Mission, sky_request
+from truthgen.trajectories.states import dispersed_start, navigation_errors
+from truthgen.trajectories.thrust import segments
+from truthgen.transfer import Transfer, read_transfer
+from truthgen.world import World, build_world
+
+_SEGMENT_TURN_RAD, _SEGMENT_S = 0.01, 900.0  # the commanded direction is then good to about 1e-5 rad
+# Aiming at a position fails half an orbit ahead, where every orbit plane meets it.
+_TRIM_TURN_RAD, _TRIM_S = np.radians(120.0), float(DAY_S)
+_PROBES = np.repeat([10.0, 1e-3], 3)
+
+
+def transfer_mission(scenario: Scenario, name: str, inputs: Inputs) -> Mission:
+    transfer = read_transfer(_find(name, inputs))
+    if scenario.duration_s is not None and scenario.duration_s > transfer.duration_s + 1e-6:
+        raise ConfigError(f"duration_s: the transfer lasts only {transfer.duration_s:.3f} s")
+    duration_s = int(nanoseconds(min(scenario.span_s, transfer.duration_s))) / NS_PER_S
+    world = _with_idealised_moon(
+        build_world(scenario.epoch_tai_ns, sky_request(scenario, duration_s), inputs), transfer
+    )
+    gm_m3_s2 = {"earth": transfer.gm_earth_m3_s2, "moon": transfer.gm_moon_m3_s2}
+    forces = load_forces(scenario, world, transfer.problem.spacecraft.mass_kg, gm_m3_s2)
+    reference, thrust = _as_trajectory(transfer, duration_s), _thrust_segments(transfer)
+    mission = Mission(world, duration_s, True, reference, lambda streams: reference, thrust, forces, [])
+    if scenario.guidance is None:
+        world.caveats.append("Every run has the same true trajectory.")
+        return mission
+
+    guidance, start = scenario.guidance, reference.state(np.zeros(1))[0]
+    equations = build_equations(forces.gravity, forces.surfaces, thrust)
+    propagator = Propagator(equations, nominal_legs(thrust, duration_s), scenario.integrator.tolerance_m)
+    tracker = _Tracker(propagator, reference)
+
+    def fly(streams: Streams) -> Trajectory:
+        legs = disturbed_legs(
+            thrust, duration_s, scenario.forces.random_acceleration, scenario.thrust_errors, streams
+        )
+        state = dispersed_start(start, scenario.dispersion, world, world.center, streams)
+        errors = navigation_errors(guidance, len(tracker.gains), streams)
+        return tracker.fly(replace(propagator, legs=legs), state, errors)
+
+    world.caveats.append("Each run is held to the transfer by small impulsive trims, which use no mass.")
+    return replace(
+        mission, nominal=tracker.fly(propagator, start, np.zeros((len(tracker.gains), 6))), fly=fly
+    )
+
+
+def _find(name: str, inputs: Inputs) -> Path:
+    if (standard := {path.stem: path for path in TRANSFERS.glob("*.json")}).get(name):
+        return inputs.record(standard[name], "standard transfer")
+    is_folder = any((folder / name).is_dir() for folder in inputs.folders)
+    return inputs.find(f"{name}/transfer.json" if is_folder else name, "trajectory.transfer")
+
+
+def _with_idealised_moon(world: World, transfer: Transfer) -> World:
+    states = {**world.ephemeris.states, "moon": transfer.moon_state(world.ephemeris.t_s)}
+    world.caveats.append(
+        "The Moon is idealised, as the transfer assumes: it moves on a circle in the ICRF equator, and the "
+        "Earth and the Moon have the transfer's gravitational parameters."
+    )
+    world.inputs.record_model("idealised Moon", "circular restricted three-body problem", states["moon"])
+    return replace(world, ephemeris=replace(world.ephemeris, states=states))
+
+
+def _as_trajectory(transfer: Transfer, duration_s: float) -> Trajectory:
+    # Halving the solver's steps keeps the turn into the inertial frame within the polynomials' reach.
+    knots_s = np.union1d(transfer.knots_s, (transfer.knots_s[:-1] + transfer.knots_s[1:]) / 2)
+    knots_s = np.append(knots_s[knots_s < duration_s - 1e-6], duration_s)
+
+    def state(t_s: Floats) -> Floats:
+        return transfer.inertial_state(t_s.ravel()).reshape(*t_s.shape, 7)
+
+    def specific_force(t_s: Floats) -> Floats:
+        thrust_n = transfer.thrust_n * transfer.is_burning(t_s.mean(axis=1))[:, None, None]
+        return thrust_n * transfer.thrust_direction(t_s.ravel()).reshape(*t_s.shape, 3) / state(t_s)[..., 6:]
+
+    return fitted(knots_s, state, specific_force)
+
+
+def _even_marks(t_s: Floats, directions: Floats, turn_rad: float, longest_s: float) -> Floats:
+    """Times from first to last, between which a direction turns by about ``turn_rad`` at most."""
+    effort = np.maximum(angles_between(directions[:-1], directions[1:]) / turn_rad, np.diff(t_s) / longest_s)
+    spent = np.concatenate([[0.0], np.cumsum(effort)])
+    marks_s = np.interp(np.linspace(0, spent[-1], int(np.ceil(spent[-1])) + 1), spent, t_s)
+    return nanoseconds(marks_s) / NS_PER_S
+
+
+def _thrust_segments(transfer: Transfer) -> Floats:
+    rows = [commands.NO_THRUST]
+    for start_s, stop_s in transfer.burn_intervals_s:
+        fine_s = np.linspace(start_s, stop_s, 2000)
+        t_s = _even_marks(fine_s, transfer.thrust_direction(fine_s), _SEGMENT_TURN_RAD, _SEGMENT_S)
+        rows.append(
+            segments(t_s, transfer.thrust_n, transfer.thrust_direction(t_s), transfer.exhaust_speed_m_s)
+        )
+    return np.vstack(rows)
+
+
+class _Tracker:
+    """At each of a few points in an orbit, a trim aims at the reference position of the next."""
+
+    def __init__(self, propagator: Propagator, reference: Trajectory) -> None:
+        knots_s = reference.knots_s
+        self.marks_s = _even_marks(knots_s, reference.state(knots_s)[:, :3], _TRIM_TURN_RAD, _TRIM_S)
+        self.states = reference.state(self.marks_s)
+        free = replace(propagator, solid_bodies=False)
+        self.gains = [self._gain(free, leg) for leg in range(len(self.marks_s) - 1)]
+
+    def _gain(self, propagator: Propagator, leg: int) -> Floats:
+        """(3, 7): the trim, from the deviation in position and velocity followed by a 1."""
+        starts = self.states[leg] + np.vstack([np.zeros(7), np.eye(6, 7) * _PROBES[:, None]])
+        ends_m = np.array(
+            [propagator.fly(self.marks_s[leg], s, self.marks_s[leg + 1]).final_state()[:3] for s in starts]
+        )
+        partials = (ends_m[1:] - ends_m[0]).T / _PROBES
+        return -np.linalg.solve(
+            partials[:, 3:], np.column_stack([partials, ends_m[0] - self.states[leg + 1, :3]])
+        )
+
+    def fly(self, propagator: Propagator, state: Floats, navigation_errors: Floats) -> Trajectory:
+        pieces = []
+        for leg, gain in enumerate(self.gains):
+            start_s, stop_s = self.marks_s[leg : leg + 2]
+            believed = state[:6] + navigation_errors[leg] - self.states[leg, :6]
+            if np.linalg.norm(believed[:3]) > 0.1 * np.linalg.norm(self.states[leg, :3]):
+                raise SolverError(
+                    f"guidance: a run has lost the transfer by {start_s:.0f} s; lower its errors"
+                )
+            trim = np.array([[start_s, *gain @ np.append(believed, 1.0), 1.0]])
+            pieces.append(propagator.fly(start_s, state, stop_s, trim))
+            state = pieces[-1].final_state()
+            if pieces[-1].knots_s[-1] < stop_s:
+                break
+        return joined(pieces, np.vstack([piece.burns for piece in pieces]))
