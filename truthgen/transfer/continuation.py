@@ -17,6 +17,8 @@ _ITERATIONS, _EASY_ITERATIONS, _PATIENT_ITERATIONS = 25, 12, 250
 _DAMPING_PER_COST = 100.0  # a good guess needs little
 _MAX_STEPS = 400
 _TIME_REFINEMENTS = 2
+# In periods of the last turn. A long spiral absorbs one more turn; a short one ends later for it.
+_PERIGEE_DELAYS = (0.0, 0.4)
 
 
 class _Steps(NamedTuple):
@@ -91,13 +93,15 @@ def _predict(case: Case, offsets: Floats, solutions: list[Shot]) -> Shot:
 
 
 def change_turns(solution: Shot, change: int) -> Shot:
-    """The neighbour that reaches the same last perigee in one turn more (``change`` = 1) or fewer (-1)."""
+    """The neighbour with one turn more (``change`` = 1) or fewer (-1) before its last perigee."""
     [phase] = last_common_perigee([solution])
-    wanted = Phase(phase.t_tu, phase.angle_rad + 2 * math.pi * change)
-    guess = fire(solution.case, rephase(solution.case, solution.costates, wanted))
-    attempt, _ = converge(guess, _PATIENT_ITERATIONS)
-    if attempt.converged and attempt.turns == solution.turns + change:
-        return attempt
+    last_period_tu = np.diff(solution.flight.perigees_tu, prepend=[0.0, 0.0])[-1]
+    for delay in _PERIGEE_DELAYS:
+        wanted = Phase(phase.t_tu + change * delay * last_period_tu, phase.angle_rad + 2 * math.pi * change)
+        guess = fire(solution.case, rephase(solution.case, solution.costates, wanted))
+        attempt, _ = converge(guess, _PATIENT_ITERATIONS)
+        if attempt.converged and attempt.turns == solution.turns + change:
+            return attempt
     raise Stalled(guess if attempt.converged else attempt)
 
 

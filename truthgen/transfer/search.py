@@ -31,6 +31,7 @@ from truthgen.transfer.swarm import spread_out, swarm
 _START_SEPARATION = 0.3  # in scaled co-states
 _START_ITERATIONS = 200
 _SAME_FUEL = 2e-5  # of the mass; loosely converged copies of one solution differ by less
+_FINALISTS = 3  # their order can change when each takes its own best time of flight
 _STALLS_PER_SWARM = 4  # after these, a new swarm is a better use of time than the rest of this one's
 
 
@@ -46,7 +47,8 @@ def solve_transfer(problem: Problem, seed: int = 0, progress: Progress = silent)
     wanted = [transfer for transfer in search.found if search.is_wanted(transfer.shot)]
     if not wanted:
         raise SolverError(f"{problem.name}: the search with seed {seed} did not converge. {search.verdict()}")
-    best = search.with_best_duration(min(wanted, key=lambda transfer: transfer.fuel_kg))
+    finalists = sorted(wanted, key=lambda transfer: transfer.fuel_kg)[:_FINALISTS]
+    best = min(map(search.with_best_duration, finalists), key=lambda transfer: transfer.fuel_kg)
     minima = sorted((transfer.summary() for transfer in search.found), key=lambda minimum: minimum.fuel_kg)
     return replace(best, local_minima=tuple(minima))
 
@@ -59,6 +61,7 @@ class _Search:
     progress: Progress
     found: list[Transfer] = field(default_factory=list)
     continued: list[Shot] = field(default_factory=list)  # minimum-energy solutions
+    neighbours: dict[tuple[Transfer, int], Transfer | None] = field(default_factory=dict)
     failed_starts: list[Shot] = field(default_factory=list)
     stalls: list[Shot] = field(default_factory=list)
 
@@ -82,6 +85,8 @@ class _Search:
     def with_best_duration(self, transfer: Transfer) -> Transfer:
         slack_tu = self.problem.flight.time_slack_days / self.problem.system.time_unit_days
         stated_tu = self.goal.duration_tu
+        if slack_tu == 0.0:
+            return transfer
         start = _loosened(transfer.shot)
         moved = best_duration(start, stated_tu - slack_tu, stated_tu + slack_tu, self.is_wanted)
         if moved is start:
@@ -176,10 +181,13 @@ class _Search:
         return transfer
 
     def _neighbour(self, transfer: Transfer, change: int) -> Transfer | None:
-        try:
-            return self._keep(change_turns(_loosened(transfer.shot), change))
-        except Stalled:
-            return None
+        if (transfer, change) not in self.neighbours:
+            try:
+                neighbour = self._keep(change_turns(_loosened(transfer.shot), change))
+            except Stalled:
+                neighbour = None
+            self.neighbours[transfer, change] = neighbour
+        return self.neighbours[transfer, change]
 
     def _keep(self, solution: Shot, days: float | None = None) -> Transfer:
         """Polish a minimum-fuel solution and add it to those found, unless it is among them."""

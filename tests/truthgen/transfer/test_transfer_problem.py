@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+from navcore.errors import ConfigError
+from truthgen.transfer import load_problem, solve_transfer
+from truthgen.transfer.shooting import fuel_case
+
+HALO = {"point": "L2", "branch": "south"}
+
+
+@pytest.mark.parametrize(
+    ("name", "thrust", "exhaust_speed"),
+    [
+        ("gto-nrho", 2.4409863750772662, 28.722806983386477),
+        ("gto-halo", 2.4476473777104717, 28.7519610444496),
+    ],
+)
+def test_canonical_units_match_the_reference(name, thrust, exhaust_speed):
+    model = fuel_case(load_problem(name)).model
+    assert (model.thrust_lu_tu2, model.exhaust_speed_lu_tu) == pytest.approx(
+        (thrust, exhaust_speed), rel=1e-14
+    )
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ({"spacecraft.thrust": 9}, "did you mean 'thrust_n'"),
+        ({"spacecraft.thrust_n": 0}, "spacecraft.thrust_n: should be greater than 0"),
+        ({"spacecraft.isp_s": np.nan}, "spacecraft.isp_s"),
+        ({"system.mass_ratio": 0.9}, "system.mass_ratio"),
+        ({"departure.velocity_lu_tu": [8.0, -6.0, 0.0]}, "must be at perigee"),
+        ({"departure.velocity_lu_tu": [6.24, -2.86, 0.0]}, "not at an apogee"),
+        ({"departure.position_lu": [0.0, 0.0, 0.0]}, "departure is inside the Earth"),
+        ({"target.position_lu": [0.988, 0.0, 0.0]}, "target is inside the Moon"),
+        ({"flight.min_moon_distance_m": 5e7}, "target is .* within flight.min_moon_distance_m"),
+        ({"flight.time_slack_days": 40}, "less than time_of_flight_days"),
+        ({"target.halo": HALO | {"resonance": "9:2"}}, "exactly one of position_lu, halo"),
+        ({"target": {"position_lu": [1.1, 0.0, 0.0]}}, "exactly one of velocity_lu_tu, halo"),
+        ({"target": {"halo": HALO}}, "exactly one of period_days"),
+        ({"target": {"halo": HALO | {"resonance": "9:0"}}}, "revolutions:months"),
+        ({"search.lower.0": 1.0}, "no entry of lower"),
+        ({"search.scale": [1.0]}, "search.scale"),
+    ],
+)
+def test_a_bad_problem_is_refused_before_the_search(overrides, message):
+    with pytest.raises(ConfigError, match=message):
+        solve_transfer(load_problem("gto-nrho", overrides))
+
+
+def test_an_unknown_name_suggests_the_nearest():
+    with pytest.raises(ConfigError, match="did you mean 'gto-nrho'"):
+        load_problem("gto-nhro")
