@@ -1,0 +1,1 @@
+"""Lunar terrain: elevation files, their coarser and finer levels, and the tile under a ground track."""
