@@ -146,7 +146,7 @@ def height_above(surface: Floats, r_m: Vector) -> tuple[float, Vector]:
         return _NOWHERE
     if kind == _CYLINDRICAL:
         ground_m, slope_m = _cylindrical_ground(surface, up)
-    elif kind == _NORTH_POLAR or kind == _SOUTH_POLAR:
+    elif kind in (_NORTH_POLAR, _SOUTH_POLAR):
         ground_m, slope_m = _polar_ground(surface, 1.0 if kind == _NORTH_POLAR else -1.0, up)
     else:
         return _NOWHERE
@@ -255,8 +255,9 @@ def _bicubic(surface: Floats, row: float, column: float) -> Vector:
 
 @kernel
 def _along_row(surface: Floats, start: int, t: float) -> tuple[float, float]:
-    cells = surface[start : start + 4]
-    return _catmull_rom(cells[0], cells[1], cells[2], cells[3], t)
+    # Unsigned indices spare the test for counting from the end.
+    a, b = surface[np.uint64(start)], surface[np.uint64(start + 1)]
+    return _catmull_rom(a, b, surface[np.uint64(start + 2)], surface[np.uint64(start + 3)], t)
 
 
 @kernel

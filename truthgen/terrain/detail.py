@@ -18,9 +18,9 @@ from truthgen.terrain.settings import TerrainSettings
 _REACH = 2  # cells on each side that `subdivide` reads
 _NEIGHBOURHOOD = 4  # cells of the data on each side whose roughness is pooled
 
-# Measured on square cells; the tests of the detail's size hold both to account.
-_NOISE_KEPT = 0.70  # RMS of unit noise once its block means are taken out
-_DETAIL_PER_FOURTH_DIFFERENCE = 0.125  # RMS of a level's own detail over that of its fourth differences
+# Both measured on square cells.
+_NOISE_KEPT = 0.75  # RMS of unit noise once its block means are taken out
+_DETAIL_PER_FOURTH_DIFFERENCE = 0.15  # ratio of their RMS: 0.144 to 0.158 on three parts of LDEM_16
 
 # A rotation that keeps the noise's lattice askew to the equator and the poles, where it would beat
 # against the map's cells.
