@@ -76,6 +76,7 @@ class Terrain:
         tile = resample(level, plane, rows, columns) if plane else cut(level, rows, columns)
         if plane:
             self._caveat(f"Terrain at {label} is resampled from {self.name} onto a polar stereographic grid.")
+        self._note_pole(latitude_rad)
         if not isinstance(level, Refined):
             return tile
         self._record_detail(label, tile)
@@ -111,6 +112,15 @@ class Terrain:
                 f"{outside.sum()} of {outside.size} points are off it or within 1.5 cells of its edge, first "
                 f"{math.degrees(latitude_rad[first]):.3f} N, {math.degrees(longitude_rad[first]):.3f} E. "
                 f"The file spans {_extent(self.data.layout)}"
+            )
+
+    def _note_pole(self, latitude_rad: Floats) -> None:
+        grid = self.data.layout.grid
+        reach_rad = 2 * grid.step_y_rad
+        if grid.projection == "cylindrical" and np.abs(latitude_rad).max() > math.pi / 2 - reach_rad:
+            self._caveat(
+                f"The track comes within {reach_rad * MOON_RADIUS_M / 1e3:.2g} km of a pole, where the "
+                f"narrow cells of {self.name} make false radial ridges; a polar stereographic file has none."
             )
 
     def _record_detail(self, label: str, tile: Tile) -> None:

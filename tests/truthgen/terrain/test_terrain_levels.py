@@ -122,7 +122,8 @@ def test_a_large_window_over_a_pole_becomes_a_polar_tile(terrain, monkeypatch, s
     monkeypatch.setattr(tiles, "POLAR_CELLS", 1000)
     polar = lola.tile(*track, 2e4)
     assert polar.grid.projection == ("north_polar" if sign > 0 else "south_polar")
-    assert "resampled" in lola.world.caveats[0]
+    assert ["radial ridges" in caveat for caveat in lola.world.caveats] == [True, False]
+    assert "resampled" in lola.world.caveats[1]
     assert np.isfinite(polar.heights_m).all()
     nodes = polar.grid.place(*np.round(polar.grid.locate(*track)))
     found_m, expected_m = (ground_height_m(pack_tile(tile), *nodes) for tile in (polar, cylindrical))
