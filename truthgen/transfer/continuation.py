@@ -17,6 +17,7 @@ _ITERATIONS, _EASY_ITERATIONS, _PATIENT_ITERATIONS = 25, 12, 250
 _DAMPING_PER_COST = 100.0  # a good guess needs little
 _MAX_STEPS = 400
 _TIME_REFINEMENTS = 2
+_JUMP_SMOOTHING = 0.1
 # In periods of the last turn. A long spiral absorbs one more turn; a short one ends later for it.
 _PERIGEE_DELAYS = (0.0, 0.4)
 
@@ -93,7 +94,16 @@ def _predict(case: Case, offsets: Floats, solutions: list[Shot]) -> Shot:
 
 
 def change_turns(solution: Shot, change: int) -> Shot:
-    """The neighbour with one turn more (``change`` = 1) or fewer (-1) before its last perigee."""
+    """The minimum-fuel neighbour with one turn more (``change`` = 1) or fewer (-1)."""
+    try:
+        return _jump(solution, change)
+    except Stalled:
+        # With an on-off throttle, shooting can lose a burn on the way and has no slope to find it by.
+        return change_smoothing(_jump(change_smoothing(solution, _JUMP_SMOOTHING), change), 0.0)
+
+
+def _jump(solution: Shot, change: int) -> Shot:
+    """Shoot from a guess that makes ``change`` more turns before its last perigee."""
     [phase] = last_common_perigee([solution])
     last_period_tu = np.diff(solution.flight.perigees_tu, prepend=[0.0, 0.0])[-1]
     for delay in _PERIGEE_DELAYS:

@@ -27,7 +27,7 @@ def coast(system, state, duration_days):
     [(1.50206, [1.02134, -0.18162, -0.10176]), (1.68981, [1.03545, -0.19003, -0.13071])],
 )
 def test_nrhos_match_published_states(period_tu, x_z_vy):
-    """The 9:2 and 4:1 orbits as quoted, to five decimals, from Zimovan-Spreen's dissertation (Purdue)."""
+    """The 9:2 and 4:1 orbits of E. Spreen's dissertation, as public code quotes them, to five decimals."""
     halo = Halo(point="L2", branch="south", period_days=period_tu * MODERN.time_unit_days)
     assert halo_orbit(MODERN, halo).state[[0, 2, 4]] == pytest.approx(x_z_vy, abs=1e-5)
 
