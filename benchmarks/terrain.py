@@ -19,7 +19,7 @@ from navcore.constants import MOON_RADIUS_M
 from navcore.jit import kernel
 from navcore.parquet import encode
 from navcore.terrain import (
-    Grid,
+    MapGrid,
     Tile,
     ellipsoid_surface,
     ground_height_m,
@@ -121,7 +121,9 @@ def sum_heights(surface: Floats, positions_m: Floats, repeats: int) -> float:
 
 def time_heights() -> None:
     rng, step_rad = np.random.default_rng(0), math.radians(1 / 128)
-    cylindrical, polar = (Grid(kind, 0.4, 0.2, step_rad, step_rad) for kind in ("cylindrical", "north_polar"))
+    cylindrical, polar = (
+        MapGrid(kind, 0.4, 0.2, step_rad, step_rad) for kind in ("cylindrical", "north_polar")
+    )
     heights_m = rng.normal(0, 30, (200, 200))
     for name, grid, surface in (
         ("sphere", polar, sphere_surface(MOON_RADIUS_M)),
@@ -141,7 +143,7 @@ def time_heights() -> None:
 def compare_polar_tile() -> None:
     """What resampling loses, on real ground: the packaged grid within 5 degrees of the south pole."""
     terrain, step_rad = terrain_of(None), math.radians(1 / 8)
-    plane = Grid("south_polar", step_rad / 2, step_rad / 2, step_rad, step_rad)
+    plane = MapGrid("south_polar", step_rad / 2, step_rad / 2, step_rad, step_rad)
     places = plane.place(*np.random.default_rng(0).uniform(-28, 28, (2, 20_000)))
     polar = resample(terrain.data, plane, range(-32, 32), range(-32, 32))
     polar_m, own_m, coarse_m = (

@@ -9,6 +9,7 @@ EARTH_RADIUS_M = 6_378_137.0  # WGS 84, equatorial
 EARTH_FLATTENING = 1 / 298.257223563
 EARTH_SPIN_RAD_S = 7.292115e-5
 MOON_RADIUS_M = 1_737_400.0  # the sphere of the LOLA products
+HIGHEST_GROUND_M = MOON_RADIUS_M + 11e3  # from the Moon's centre; its highest point is 10.8 km up
 GPS_L1_HZ = 1_575.42e6
 GPS_L1_WAVELENGTH_M = SPEED_OF_LIGHT_M_S / GPS_L1_HZ
 

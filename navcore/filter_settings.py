@@ -8,9 +8,10 @@ from pydantic import Field, StrictBool
 
 from navcore.config import Count, Name, NonNegative, Number, Positive, PositiveCount, Section, validate
 
-ESTIMATORS = ("ekf", "ukf", "rbpf")
+ESTIMATORS = ("ekf", "ukf", "rbpf", "srmekf", "gsf")
 ALL_FILTERS = "all"
 
+MapChoice = Literal["best", "sphere", "ellipsoid"] | Positive
 _Variances = tuple[NonNegative, NonNegative, NonNegative]
 
 
@@ -28,7 +29,7 @@ class HeldNoise(Section):
 
 
 class FilterSettings(Section):
-    estimator: Literal["ekf", "ukf", "rbpf"]
+    estimator: Literal["ekf", "ukf", "rbpf", "srmekf", "gsf"]
     """Needed only in a preset whose name is not that of an estimator."""
 
     gravity_degree: Count | None = None
@@ -74,8 +75,28 @@ class FilterSettings(Section):
     """UKF: the spread of the sigma points."""
     beta: NonNegative = 2.0
     """UKF: the extra weight of the central point in covariances."""
-    kappa: Number = 0.0
-    """UKF: the secondary scaling."""
+    kappa: Number | Literal["3-n"] = 0.0
+    """UKF: the secondary scaling; "3-n" is three less the number of states."""
+
+    map: MapChoice = "best"
+    """The altimeter's surface: the nearest to the truth, a smooth one, or the map at so many px/deg."""
+    jacobian_map: MapChoice | None = None
+    """The surface for its Jacobian. Default: the same."""
+    map_error_state: StrictBool = True
+    """Where that map is coarser than the ground, estimate the difference."""
+    accelerometer_gate_m_s2: NonNegative = 0.0
+    """IMU samples with less specific force count as free fall, which keeps the bias out of a coast."""
+
+    underweighting: Annotated[Positive, Field(le=1)] = 5 / 6
+    """SRMEKF: in the gain, divides a prediction's variance where that is over five times the noise's."""
+    tuning_position_m: NonNegative = 0.0
+    """SRMEKF: a sigma added on each axis before each altimeter update."""
+    tuning_velocity_m_s: NonNegative = 0.0
+    """SRMEKF: the same."""
+    altimeter_update: Literal["linearized", "unscented", "sampled"] = "linearized"
+    """SRMEKF: by the Jacobian, by sigma points (with alpha, beta and kappa), or by random points."""
+    samples: Annotated[PositiveCount, Field(le=1_000_000)] = 1000
+    """SRMEKF: how many random points."""
 
     particles: Annotated[PositiveCount, Field(ge=2, le=1_000_000)] = 200
     """RBPF: how many."""
@@ -83,8 +104,12 @@ class FilterSettings(Section):
     """RBPF: each particle's own spread in position, as a share of the cloud's; 0 is the textbook filter."""
     resample_below: Annotated[NonNegative, Field(le=1)] = 0.5
     """RBPF: resample when the effective sample size falls under this share."""
+    components: Annotated[PositiveCount, Field(le=100_000)] = 2000
+    """GSF: the most Gaussians at a time."""
+    bend_sigmas: Positive = 1.0
+    """GSF: split where a measurement, two sigma out, is off its tangent by this many of the noise's."""
     seed: Count = 0
-    """RBPF: of its own draws."""
+    """Of the draws that the RBPF and the sampled update make."""
 
     @property
     def gate_chi2(self) -> float:

@@ -112,6 +112,8 @@ class Dynamics(_Record):
     random_acceleration_m2_s3: float = 0.0
     random_acceleration_hold_s: Positive = 1.0
     thrust_errors: ThrustErrors = ThrustErrors()
+    thrust_is_known: bool = True
+    """False where thrust answers to the true state, as in a descent, so that only an IMU can tell it."""
 
 
 class Description(_Record):

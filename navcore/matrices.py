@@ -8,6 +8,8 @@ from navcore.arrays import Floats
 from navcore.jit import kernel
 from navcore.lanes import WIDTH, broadcast, load_lanes, multiply_add, store_lanes, total
 
+_JACOBI_SWEEPS = 4  # enough for three dimensions
+
 
 @kernel
 def padded(columns: int) -> int:
@@ -116,3 +118,38 @@ def triangularize(factor: Floats, rows: int, columns: int) -> None:
         store_lanes(row, first, finished)
         row[i] = -length
         row[i + 1 : columns] = 0.0
+
+
+@kernel
+def diagonalize(matrix: Floats, axes: Floats) -> None:
+    """Jacobi's method: eigenvalues are left on the diagonal, and eigenvectors in the columns of ``axes``."""
+    set_identity(axes)
+    for _ in range(_JACOBI_SWEEPS):
+        for p in range(len(matrix)):
+            for q in range(p):
+                if matrix[p, q] != 0.0:
+                    angle = 0.5 * math.atan(2.0 * matrix[p, q] / (matrix[p, p] - matrix[q, q]))
+                    _turn_columns(axes, p, q, angle)
+                    _turn_columns(matrix, p, q, angle)
+                    _turn_columns(matrix.T, p, q, angle)
+
+
+@kernel
+def _turn_columns(matrix: Floats, p: int, q: int, angle: float) -> None:
+    cos, sin = math.cos(angle), math.sin(angle)
+    for i in range(len(matrix)):
+        matrix[i, p], matrix[i, q] = (
+            cos * matrix[i, p] + sin * matrix[i, q],
+            cos * matrix[i, q] - sin * matrix[i, p],
+        )
+
+
+@kernel
+def turn_leading_columns(factor: Floats, axes: Floats, spare: Floats) -> None:
+    """Multiply the first columns by an orthogonal matrix, which keeps factor factor'."""
+    for i in range(len(factor)):
+        copy_row(factor[i], spare, len(axes))
+        for axis in range(len(axes)):
+            factor[i, axis] = 0.0
+            for j in range(len(axes)):
+                factor[i, axis] += spare[j] * axes[j, axis]

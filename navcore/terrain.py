@@ -28,7 +28,7 @@ _NOWHERE = (math.nan, (math.nan, math.nan, math.nan))
 
 
 @dataclass(frozen=True)
-class Grid:
+class MapGrid:
     """Where the cells of a map lie. Columns run towards +x and rows towards -y.
 
     On a cylindrical map x is east longitude and y is latitude. A polar map is the stereographic plane of
@@ -79,7 +79,7 @@ class Tile:
     A cylindrical tile runs on over the 0/360 seam, and over a pole in rows of latitude beyond 90 degrees.
     """
 
-    grid: Grid
+    grid: MapGrid
     heights_m: NDArray[np.floating[Any]]
     """Shape (rows, columns); NaN where there is no data."""
     synthetic: bool = False
@@ -108,7 +108,7 @@ def pack_tile(tile: Tile) -> Floats:
     return surface
 
 
-def _cap(grid: Grid, heights_m: Floats, hemisphere: float) -> tuple[float, float, float, float]:
+def _cap(grid: MapGrid, heights_m: Floats, hemisphere: float) -> tuple[float, float, float, float]:
     """Sine of the innermost ring's colatitude, and the plane that fits the rings: height and two slopes."""
     rows, columns = heights_m.shape
     colatitude_rad = math.pi / 2 - hemisphere * (grid.y_rad - np.arange(rows) * grid.step_y_rad)
@@ -293,7 +293,7 @@ def tile_table(tile: Tile) -> Columns:
     return _coordinates(tile.grid, *tile.heights_m.shape) | {"height_m": tile.heights_m.ravel()}
 
 
-def _coordinates(grid: Grid, rows: int, columns: int) -> Columns:
+def _coordinates(grid: MapGrid, rows: int, columns: int) -> Columns:
     y_rad = np.repeat(grid.y_rad - np.arange(rows) * grid.step_y_rad, columns)
     x_rad = np.tile(grid.x_rad + np.arange(columns) * grid.step_x_rad, rows)
     if grid.projection == "cylindrical":
@@ -311,7 +311,7 @@ def tile_geometry(tile: Tile) -> dict[str, Any]:
 def read_tile(table: Columns, geometry: dict[str, Any]) -> Tile:
     """The inverse of `tile_table` and `tile_geometry`."""
     try:
-        grid = Grid(**{name: geometry[name] for name in Grid.__dataclass_fields__})
+        grid = MapGrid(**{name: geometry[name] for name in MapGrid.__dataclass_fields__})
         if grid.projection not in _KINDS or not (grid.step_x_rad > 0 and grid.step_y_rad > 0):
             raise ValueError(f"impossible grid {grid}")
         heights_m = np.asarray(table["height_m"]).reshape(geometry["rows"], geometry["columns"])

@@ -34,7 +34,9 @@ def test_the_full_wheel_carries_its_data_inside_the_package(root, tmp_path):
         "navcore",
         "navfilters",
     }
-    code = "from truthgen.packaged import *; print(CATALOGS / 'EGM96.gfc'); print(resolve('angles-geo', SCENARIOS))"
+    code = (
+        "from truthgen.packaged import *; print(CATALOGS / 'EGM96.gfc'); print(SCENARIOS / 'angles-geo.toml')"
+    )
     for line in subprocess.check_output([sys.executable, "-c", code], cwd=site, text=True).splitlines():
         assert (site / line).is_relative_to(site.resolve() / "truthgen")
         assert (site / line).is_file()

@@ -6,6 +6,8 @@ import navfilters
 import truthgen
 from navfilters.report import page
 
+ALL = ("ekf", "ukf", "rbpf")
+
 
 @pytest.fixture
 def evaluate(tmp_path, monkeypatch):
@@ -19,7 +21,7 @@ def evaluate(tmp_path, monkeypatch):
 
 
 def test_translunar_optical_is_consistent(evaluate):
-    for scores in evaluate("translunar-optical", 50).values():
+    for scores in evaluate("translunar-optical", 50, ALL).values():
         assert 0.7 < scores["anees"] < 1.3
         assert scores["anis"] == pytest.approx(1, abs=0.03)  # 65,000 measurements: 0.006, and a few outliers
         assert scores["lost_fraction"] <= 0.04
@@ -51,7 +53,50 @@ def test_default_filters_allow_for_the_gravity_that_they_leave_out(evaluate, sce
         prior={"position_sigma_m": 100.0, "velocity_sigma_m_s": 0.1},
         filters={"naive": {"estimator": "ekf", "omitted_gravity_noise": 0}},
     )
-    scores = evaluate(document, 5, filters=())
+    scores = evaluate(document, 5, filters=("ekf", "ukf", "naive"))
     assert 0.5 < scores["ekf"]["anees"] < 1.5
     assert 0.5 < scores["ukf"]["anees"] < 1.5
     assert scores["naive"]["anees"] > 100
+
+
+@pytest.mark.parametrize(("name", "limit_m"), [("angles-earth-moon", 30e3), ("angles-geo", 10e3)])
+def test_angles_only_missions(evaluate, name, limit_m):
+    for scores in evaluate(name, 4, ALL if name == "angles-earth-moon" else ALL[:2]).values():
+        assert 0.5 < scores["anees"] < 1.5
+        assert scores["position_mean_error_m"] < limit_m
+
+
+def test_the_three_readings_of_the_angles_only_noise(evaluate):
+    """An independent prototype gives 64.8, 42.2 and 36.0 km; one run scatters by about 3 %."""
+    names = ("ekf", "ekf-dt-left-out", "ukf-held-for-the-hour")
+    scores = evaluate("angles-geo-paper", 1, names)
+    assert [scores[name]["position_mean_error_m"] for name in names] == pytest.approx(
+        [64.8e3, 42.2e3, 36.0e3], rel=0.1
+    )
+
+
+def test_gps_to_the_moon(evaluate):
+    for scores in evaluate("gps-nrho", 2).values():
+        assert 0.5 < scores["anees"] < 1.5
+        assert scores["anis"] == pytest.approx(1, abs=0.02)  # 400,000 measurements
+
+
+def test_gps_on_igs_orbits_with_the_rbpf_too(evaluate, shared):
+    options = {"data": [shared / "data/sp3"], "overrides": {"duration_s": 200_000}}
+    for scores in evaluate("gps-nrho-igs", 3, ALL, **options).values():
+        assert 0.5 < scores["anees"] < 1.5
+
+
+def test_lunar_orbit_lidar(evaluate):
+    scores = evaluate("lunar-orbit-lidar", 8, ALL)
+    for ours in scores.values():
+        assert 0.5 < ours["anees"] < 1.5
+        assert 0.5 < ours["attitude_anees"] < 1.5
+    assert scores["rbpf"]["position_rmse_m"] < 1.5 * scores["ekf"]["position_rmse_m"]
+
+
+def test_the_rbpf_survives_a_10_m_measurement_under_a_190_km_prior(evaluate):
+    scores = evaluate("lunar-orbit-lidar-paper", 8, ("ekf", "rbpf"), overrides={"prior.mean": "drawn"})
+    assert scores["rbpf"]["position_rmse_m"] < 100
+    assert 0.5 < scores["rbpf"]["anees"] < 2
+    assert scores["ekf"]["anees"] > 100

@@ -25,3 +25,8 @@ def nearest_approach_m(start_m: Floats, line_m: Floats, bounded: bool = True) ->
     """How near the origin the segment from ``start_m`` along ``line_m`` comes, or else its whole line."""
     along = -dots(start_m, line_m) / dots(line_m, line_m)
     return lengths(start_m + (along.clip(0.0, 1.0) if bounded else along)[..., None] * line_m)
+
+
+def latitude_longitude_rad(vectors: Floats) -> tuple[Floats, Floats]:
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    return np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)

@@ -6,11 +6,14 @@ from pathlib import Path
 
 import click
 
-from benchmarks.papers import angles_only, gps_transfer, lunar_orbit, translunar
-from navcore.errors import CoverageError
+from benchmarks.papers import angles_only, gps_transfer, lunar_descent, lunar_orbit, translunar
+from navcore.errors import DataError
 
 PAGE = Path(__file__).parents[2] / "docs/paper-results.md"
-STUDIES = {module.__name__.rpartition(".")[2]: module for module in (translunar, angles_only, gps_transfer, lunar_orbit)}
+STUDIES = {
+    module.__name__.rpartition(".")[2]: module
+    for module in (translunar, angles_only, gps_transfer, lunar_orbit, lunar_descent)
+}
 INTRODUCTION = """\
 # Published results
 
@@ -24,18 +27,24 @@ named in [performance](performance.md).
 
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice(list(STUDIES)))
-@click.option("--data", multiple=True, help="A folder with the IGS orbits or LOLA files, if they are not in the cache.")
+@click.option(
+    "--data", multiple=True, help="A folder with the IGS orbits or LOLA files, if they are not in the cache."
+)
 def main(names: tuple[str, ...], data: tuple[str, ...]) -> None:
     """Run the named studies, or all. One whose data is missing keeps its section as it is."""
     failed = False
     for name in names or STUDIES:
         title, _, notes = STUDIES[name].__doc__.partition("\n\n")
-        lines = [f"## {title.rstrip('.')}\n", "| Result | Published | Ours | Band | Verdict |", "|---|---|---|---|---|"]
+        lines = [
+            f"## {title.rstrip('.')}\n",
+            "| Result | Published | Ours | Band | Verdict |",
+            "|---|---|---|---|---|",
+        ]
         try:
             for row in STUDIES[name].rows(data):
                 lines.append("| " + " | ".join(vars(row).values()) + " |")
                 print(lines[-1], flush=True)
-        except CoverageError as error:
+        except DataError as error:
             print(f"{name} was not run: {error}", file=sys.stderr)
             failed = True
             continue

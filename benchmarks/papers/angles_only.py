@@ -32,18 +32,26 @@ def rows(data: Sequence[str]) -> Iterator[Row]:
         axis_m, eccentricity = _final_orbit(study)
         apogee_km = (axis_m * (1 + eccentricity) - EARTH_RADIUS_M) / 1e3
         yield judged("Earth-Moon: final apogee altitude", "204,000 km", apogee_km, "km", 195840, 212160)
-        yield from _mission("Earth-Moon", study, EARTH_MOON, printed_km=(47, 66), ekf_sigma=1e-2, modern_km=(17, 30))
+        yield from _mission(
+            "Earth-Moon", study, EARTH_MOON, printed_km=(47, 66), ekf_sigma=1e-2, modern_km=(17, 30)
+        )
     with trial("angles-geo-paper") as study:
-        yield judged("GEO: final semi-major axis", "42,164 km", _final_orbit(study)[0] / 1e3, "km", 41742, 42586)
+        yield judged(
+            "GEO: final semi-major axis", "42,164 km", _final_orbit(study)[0] / 1e3, "km", 41742, 42586
+        )
         yield from _mission("GEO", study, GEO, printed_km=(57, 74), ekf_sigma=1e-1, modern_km=(4, 7))
-        starved = study.evaluate(["ekf-dt-left-out"], {"held_noise.sigma_m_s2": 1e-3}).filters["ekf-dt-left-out"]
+        starved = study.evaluate(["ekf-dt-left-out"], {"held_noise.sigma_m_s2": 1e-3}).filters[
+            "ekf-dt-left-out"
+        ]
         yield judged("GEO: EKF with the UKF's tuning", "ten times worse", _mean_km(starved), "km", low=400)
 
 
 def _final_orbit(study: Trial) -> tuple[float, float]:
     r, v = stack(ORBIT, study.dataset.read("truth/state", 0))[-1].reshape(2, 3)
     gm = study.dataset.manifest.dynamics.gm_m3_s2["earth"]
-    return 1 / (2 / math.hypot(*r) - v @ v / gm), math.hypot(*(np.cross(v, np.cross(r, v)) / gm - r / math.hypot(*r)))
+    return 1 / (2 / math.hypot(*r) - v @ v / gm), math.hypot(
+        *(np.cross(v, np.cross(r, v)) / gm - r / math.hypot(*r))
+    )
 
 
 def _mean_km(scores: dict[str, Any]) -> float:
@@ -51,26 +59,44 @@ def _mean_km(scores: dict[str, Any]) -> float:
 
 
 def _mission(
-    label: str, study: Trial, table: dict[str, Any], printed_km: tuple[int, int], ekf_sigma: float, modern_km: tuple[int, int]
+    label: str,
+    study: Trial,
+    table: dict[str, Any],
+    printed_km: tuple[int, int],
+    ekf_sigma: float,
+    modern_km: tuple[int, int],
 ) -> Iterator[Row]:
     scores = study.evaluate(["ekf", "ukf", *TABLE_PRESETS.values()]).filters
     for name, (mean_km, band, position_km, velocity_m_s) in table.items():
         ours = scores[TABLE_PRESETS[name]]
         yield judged(f"{label}: {name} table, mean error", f"{mean_km} km", _mean_km(ours), "km", *band)
-        axes = {"position": (position_km, np.divide(ours["position_rmse_xyz_m"], 1e3), "km"), "velocity": (velocity_m_s, ours["velocity_rmse_xyz_m_s"], "m/s")}
+        axes = {
+            "position": (position_km, np.divide(ours["position_rmse_xyz_m"], 1e3), "km"),
+            "velocity": (velocity_m_s, ours["velocity_rmse_xyz_m_s"], "m/s"),
+        }
         for what, (published, measured, unit) in axes.items():
             yield _axes(f"{label}: {name} table, {what}", published, measured, unit, in_plane=label != "GEO")
-    yield judged(f"{label}: EKF as printed, mean error", f"{table['EKF'][0]} km", _mean_km(scores["ekf"]), "km", *printed_km)
+    yield judged(
+        f"{label}: EKF as printed, mean error",
+        f"{table['EKF'][0]} km",
+        _mean_km(scores["ekf"]),
+        "km",
+        *printed_km,
+    )
     yield judged(f"{label}: UKF as printed, NEES", "consistent", 6 * scores["ukf"]["anees"], "", low=50)
     equal = study.evaluate(["ukf"], {"held_noise.sigma_m_s2": ekf_sigma}).filters["ukf"]
     gain = 100 * (1 - _mean_km(equal) / _mean_km(scores["ekf"]))
     yield judged(f"{label}: the UKF's gain on equal noise", "10 to 20 %", gain, "%", -2, 2)
-    modern = study.evaluate(["ekf"], {"integrator": "rk4", "max_step_s": 900, "held_noise.sigma_m_s2": 3e-4}).filters["ekf"]
+    modern = study.evaluate(
+        ["ekf"], {"integrator": "rk4", "max_step_s": 900, "held_noise.sigma_m_s2": 3e-4}
+    ).filters["ekf"]
     yield judged(f"{label}: fourth-order EKF, mean error", "", _mean_km(modern), "km", *modern_km)
     yield judged(f"{label}: fourth-order EKF, NEES", "", 6 * modern["anees"], "", 2, 9)
 
 
-def _axes(result: str, published: Sequence[float], measured: Sequence[float], unit: str, in_plane: bool) -> Row:
+def _axes(
+    result: str, published: Sequence[float], measured: Sequence[float], unit: str, in_plane: bool
+) -> Row:
     """How x and y share the error depends on an orientation that the paper does not give for Earth-Moon."""
     texts = [", ".join(f"{value:.3g}" for value in values) + f" {unit}" for values in (published, measured)]
     if in_plane:

@@ -10,6 +10,7 @@ from typing import Any
 
 import navfilters
 import truthgen
+from navfilters.estimates import RECORD, FilterRecord
 from navfilters.scoring.scores import figure
 
 
@@ -22,7 +23,9 @@ class Row:
     verdict: str = "reported"
 
 
-def judged(result: str, published: str, ours: float, unit: str, low: float = -math.inf, high: float = math.inf) -> Row:
+def judged(
+    result: str, published: str, ours: float, unit: str, low: float = -math.inf, high: float = math.inf
+) -> Row:
     if low == -math.inf:
         band = f"under {high:g}"
     else:
@@ -36,9 +39,16 @@ class Trial:
     dataset: truthgen.Dataset
     folder: Path
 
-    def evaluate(self, filters: Sequence[str], overrides: Mapping[str, Any] | None = None) -> navfilters.Scores:
+    def evaluate(
+        self, filters: Sequence[str], overrides: Mapping[str, Any] | None = None
+    ) -> navfilters.Scores:
         """Estimates stay in ``folder / "results"`` until the next call."""
-        return navfilters.evaluate(self.dataset, self.folder / "results", filters, overrides=overrides or {}, overwrite=True)
+        return navfilters.evaluate(
+            self.dataset, self.folder / "results", filters, overrides=overrides or {}, overwrite=True
+        )
+
+    def record(self, name: str) -> FilterRecord:
+        return FilterRecord.model_validate_json((self.folder / "results" / name / RECORD).read_text())
 
 
 @contextmanager

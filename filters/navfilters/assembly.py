@@ -28,10 +28,12 @@ from navfilters.estimates import INNOVATION_COLUMNS
 from navfilters.estimators import RUNNERS
 from navfilters.estimators.base import Arc, Outcome, Track
 from navfilters.measurements import MODELS
+from navfilters.measurements.altimeter import MAP_ERROR, chosen_map
 from navfilters.measurements.base import MeasurementModel, SensorSetup
 from navfilters.measurements.rows import NO_BIASES, Rows, Series, add_bias_states, is_saturated, merge
 from navfilters.motion.base import MotionModel
 from navfilters.motion.inertial import inertial_model
+from navfilters.motion.map_error import with_map_error
 from navfilters.motion.orbit import orbit_model
 from navfilters.motion.spin import with_spin
 from navfilters.state import REFERENCE, StateLayout, processes_of
@@ -152,7 +154,7 @@ class Filter:
             zip(self.layout.columns(), self.layout.columns("_sigma"), strict=True)
         ):
             if column not in (*table, *ATTITUDE_ERROR):
-                table[column], table[sigma_column] = track.means[:, i].copy(), track.sigmas[:, i].copy()
+                table[column], table[sigma_column] = track.means[:, i].copy(), np.sqrt(track.variances[:, i])
         nis_sum, *counts = track.innovations.T
         return table | dict(
             zip(INNOVATION_COLUMNS, [nis_sum.copy(), *np.array(counts, np.int64)], strict=True)
@@ -168,13 +170,18 @@ def _motion_model(
             f"sensors: a filter follows one IMU, not {' and '.join(imus)}; choose with --set 'sensors=[...]'"
         )
     if imus:
-        return inertial_model(imus[0], data, ephemeris, settings)
-    orbit = orbit_model(data, ephemeris, settings)
-    return (
-        with_spin(orbit, settings)
-        if any(data.manifest.sensors[name].uses_attitude for name in sensors)
-        else orbit
-    )
+        model = inertial_model(imus[0], data, ephemeris, settings)
+    elif not data.manifest.dynamics.thrust_is_known:
+        raise ConfigError("sensors: this dataset gives no thrust commands, so a filter needs an IMU")
+    else:
+        model = orbit_model(data, ephemeris, settings)
+        if any(data.manifest.sensors[name].uses_attitude for name in sensors):
+            model = with_spin(model, settings)
+    for sensor in (data.manifest.sensors[name] for name in sensors if settings.map_error_state):
+        chart = chosen_map(sensor.settings["ground"], settings.map) if "ground" in sensor.settings else None
+        if chart and chart["error_length_m"]:
+            return with_map_error(model, MAP_ERROR, ephemeris, chart["error_rms_m"], chart["error_length_m"])
+    return model
 
 
 def _chosen_sensors(data: VehicleData, settings: FilterSettings) -> list[str]:

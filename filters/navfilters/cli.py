@@ -13,7 +13,7 @@ _filter_option = click.option(
     "filters",
     multiple=True,
     metavar="NAME",
-    help="ekf, ukf, rbpf or a preset; may be repeated. Default: all.",
+    help="ekf, ukf, rbpf, srmekf, gsf or a preset; may be repeated. Default: all that apply.",
 )
 
 

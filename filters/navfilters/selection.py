@@ -13,7 +13,12 @@ def select_filters(
 ) -> dict[str, FilterSettings]:
     """With no ``names``, all that apply. An override ``ukf.alpha`` is for one filter, ``alpha`` for all."""
     known = [name for name in dict.fromkeys([*ESTIMATORS, *manifest.filters]) if name != ALL_FILTERS]
-    chosen = list(dict.fromkeys([names] if isinstance(names, str) else names)) or known
+    # Without an IMU or an altimeter these two have little to add to the EKF.
+    inertial = any(sensor.type in ("imu", "altimeter") for sensor in manifest.sensors.values())
+    applying = [
+        name for name in known if name not in ("srmekf", "gsf") or inertial or name in manifest.filters
+    ]
+    chosen = list(dict.fromkeys([names] if isinstance(names, str) else names)) or applying
     for name in chosen:
         if name not in known:
             raise ConfigError(f"--filter {name}: no such filter; {suggestion(name, known)}")

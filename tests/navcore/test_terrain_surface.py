@@ -10,7 +10,7 @@ from navcore import parquet
 from navcore.constants import MOON_RADIUS_M
 from navcore.errors import DataError
 from navcore.terrain import (
-    Grid,
+    MapGrid,
     Tile,
     ellipsoid_surface,
     ground_height_m,
@@ -24,9 +24,9 @@ from navcore.terrain import (
 
 STEP = math.radians(0.25)
 GRIDS = {
-    "over the seam": Grid("cylindrical", -5.5 * STEP, 0.7, 1.5 * STEP, STEP),
-    "north": Grid("north_polar", -5.5 * STEP, 4.5 * STEP, STEP, 1.2 * STEP, 0.4),
-    "south": Grid("south_polar", 0.1, -0.2, STEP, STEP, -2.0),
+    "over the seam": MapGrid("cylindrical", -5.5 * STEP, 0.7, 1.5 * STEP, STEP),
+    "north": MapGrid("north_polar", -5.5 * STEP, 4.5 * STEP, STEP, 1.2 * STEP, 0.4),
+    "south": MapGrid("south_polar", 0.1, -0.2, STEP, STEP, -2.0),
 }
 each_grid = pytest.mark.parametrize("grid", GRIDS.values(), ids=GRIDS)
 
@@ -58,7 +58,7 @@ def polar_cap(hemisphere):
     heights_m = np.vstack([np.roll(rings[1::-1], 18, axis=1), rings])
     heights_m = np.pad(heights_m, ((0, 0), (2, 2)), mode="wrap")[::hemisphere]
     top = math.pi / 2 + 1.5 * step if hemisphere > 0 else 4.5 * step - math.pi / 2
-    return pack_tile(Tile(Grid("cylindrical", -1.5 * step, top, step, step), heights_m))
+    return pack_tile(Tile(MapGrid("cylindrical", -1.5 * step, top, step, step), heights_m))
 
 
 def test_sphere():

@@ -4,11 +4,7 @@ import numpy as np
 import pytest
 
 import truthgen
-from navcore.columns import stack
-from navcore.filter_settings import FilterSettings
-from navcore.matrices import new_matrix
-from navfilters.assembly import Filter
-from navfilters.measurements.rows import difference, predict_row
+from tests.navfilters.model_checks import assembled, assert_jacobians, propagate, residuals, true_states
 
 OPTICAL = {"schedule": {"period_s": 300}, "occultation": False, "sun_exclusion_deg": 0}
 BIASES = {"bias_rad": 1e-12, "markov_rad": 1e-12, "markov_tau_s": 100, "scale": 1e-12}
@@ -21,6 +17,7 @@ SENSORS = {
     )
     for body in ("earth", "moon")
 }
+SENSORS["accelerometer"] = {"type": "accelerometer", "schedule": {"period_s": 300}}
 FULL_FORCES = {
     "duration_s": 1800,
     "spacecraft.mass_kg": 200.0,
@@ -57,27 +54,10 @@ def dataset(request, scenario, tmp_path_factory):
     )
 
 
-def assembled(dataset, **settings):
-    return Filter(dataset.vehicle_data(), FilterSettings(estimator="ekf", **settings))
-
-
-def true_states(dataset, size):
-    states = stack(dataset.manifest.state_columns, dataset.read("truth/state", 0))
-    return np.pad(states, ((0, 0), (0, size - states.shape[1])))
-
-
-def propagate(model, states, stop_s):
-    size, moved = len(model.states), new_matrix(*states.shape)
-    transition, noise = new_matrix(size, size), new_matrix(size, size)
-    moved[:, :size] = states
-    model.kernel(model.data_for_run(0), 0.0, stop_s, moved, transition, noise)
-    return moved[:, :size], transition[:, :size], noise[:, :size]
-
-
 def test_the_motion_model_follows_the_truth(dataset):
     """Runge-Kutta's own error at the default step is 2 cm here; the smallest force gives ten times that."""
     model = assembled(dataset).motion
-    truth = true_states(dataset, 11)
+    truth = true_states(assembled(dataset), dataset)[:, :11]
     assert abs(propagate(model, truth[:1], 1800.0)[0] - truth[-1]).max() < 0.03
     finer = assembled(dataset, max_step_s=2.0).motion
     assert abs(propagate(finer, truth[:1], 1800.0)[0] - truth[-1]).max() < 1e-4
@@ -90,7 +70,7 @@ def test_the_transition_matrix_matches_differences(dataset, integrator):
         assembled(dataset, integrator=integrator).motion,
         np.array([*[10] * 3, *[0.01] * 4, *[1e-4] * 4]),
     )
-    start = true_states(dataset, 11)[0]
+    start = true_states(assembled(dataset), dataset)[:, :11][0]
     moved, transition, _ = propagate(
         model, start + np.vstack([0 * steps, np.diag(steps), -np.diag(steps)]), 1800.0
     )
@@ -103,7 +83,7 @@ def test_process_noise_is_the_integral_of_its_density(dataset):
     model = assembled(
         dataset, acceleration_noise_m2_s3=2e-6, omitted_gravity_noise=0.0, max_step_s=5.0
     ).motion
-    start = true_states(dataset, 11)[:1]
+    start = true_states(assembled(dataset), dataset)[:, :11][:1]
     _, whole, noise = propagate(model, start, 600.0)
     columns = [
         (whole @ np.linalg.inv(propagate(model, start, t)[1]))[:, 3:6] for t in np.linspace(0, 600, 13)
@@ -114,22 +94,16 @@ def test_process_noise_is_the_integral_of_its_density(dataset):
 
 
 def test_optical_models_match_the_truth_and_their_jacobians_match_differences(dataset):
-    ekf = assembled(dataset)
-    rows, size = ekf.rows(0), ekf.layout.size
-    states, steps = true_states(dataset, size), np.array([*[1.0] * 3, *[100.0] * 3, *[1e-3] * (size - 6)])
-    jacobian, result = np.zeros(size), np.zeros(2)
-    assert len(rows.t_s) == 70
-    for row, t_s in enumerate(rows.t_s):
-        state = states[round(t_s / 300)]
-        predicted = predict_row(rows, row, state, jacobian, result)
-        # The filter's aberration is first order, which the Earth's limb from low orbit magnifies tenfold.
-        assert abs(difference(rows, row, predicted, rows.observed[row])) < 2e-7
-        state = state + np.pad(np.full(size - 11, 0.1), (11, 0))
-        predict_row(rows, row, state, jacobian, result)
-        plus, minus = (
-            np.array(
-                [predict_row(rows, row, state + sign * step, np.zeros(0), result) for step in np.diag(steps)]
-            )
-            for sign in (1, -1)
-        )
-        assert jacobian * steps == pytest.approx((plus - minus) / 2, rel=1e-6, abs=2e-15)
+    """The filter's aberration is first order, which the Earth's limb from low orbit magnifies tenfold."""
+    ekf = assembled(dataset, sensors=[name for name in SENSORS if name != "accelerometer"])
+    assert len(ekf.rows(0).t_s) == 70
+    assert abs(residuals(ekf, dataset)).max() < 2e-7
+    assert_jacobians(ekf, dataset, [*[1.0] * 3, *[100.0] * 3], rel=1e-6, abs=2e-15)
+
+
+def test_the_accelerometer_model_matches_the_truth(dataset):
+    """To 1e-10 m/s^2, which is a thousandth of radiation pressure. Drag's partials are left out."""
+    ekf = assembled(dataset, sensors=["accelerometer"])
+    assert abs(ekf.rows(0).observed).max() > 0.01
+    assert abs(residuals(ekf, dataset)).max() < 1e-10
+    assert_jacobians(ekf, dataset, [*[1e-3] * 3, *[1e-2] * 3], rel=1e-3, abs=2e-10, biases=0.0)

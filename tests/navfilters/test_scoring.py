@@ -107,7 +107,10 @@ def test_run_needs_no_truth_and_scores_as_evaluate_does(small_dataset, tmp_path)
     navfilters.run(blind, tmp_path / "run", ["ukf"])
     assert len(pd.read_parquet(tmp_path / "run/ukf/estimates")) == 124
     apart = navfilters.score(small_dataset, tmp_path / "run", tmp_path / "apart").filters["ukf"]
-    assert apart["anees"] == navfilters.evaluate(small_dataset, tmp_path / "together").filters["ukf"]["anees"]
+    assert (
+        apart["anees"]
+        == navfilters.evaluate(small_dataset, tmp_path / "together", ["ukf"]).filters["ukf"]["anees"]
+    )
     with pytest.raises(DataError, match="has no truth/"):
         navfilters.evaluate(blind, tmp_path / "none")
     other = truthgen.generate(small_dataset.manifest.scenario, tmp_path / "other", seed=9)

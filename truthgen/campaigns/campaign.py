@@ -18,10 +18,13 @@ from truthgen.fetch.cache import cache_search_folders
 from truthgen.limits import check_rows
 from truthgen.reference.inputs import Inputs
 from truthgen.scenario.schema import Scenario
+from truthgen.sensors.base import Installation
 from truthgen.sensors.recording import Recorder
 from truthgen.sensors.schedule import grid_ns
 from truthgen.streams import Streams
+from truthgen.terrain.ground import Surfaces
 from truthgen.trajectories.attitude import AttitudeBuilder
+from truthgen.trajectories.descent import descent_mission
 from truthgen.trajectories.events import altitude_m, relative_orbit
 from truthgen.trajectories.flight import Flight, settle_flight
 from truthgen.trajectories.mission import Mission
@@ -44,8 +47,8 @@ class Campaign:
         tables = (
             onboard.ephemeris_tables(world.ephemeris, world.epoch_tai_ns) | self.mission.forces.onboard_tables
         )
-        if len(self.mission.thrust):
-            tables |= onboard.thrust_table(self.mission.thrust, world.epoch_tai_ns)
+        if len(self.mission.nominal.thrust) and self.mission.forces.record.thrust_is_known:
+            tables |= onboard.thrust_table(self.mission.nominal.thrust, world.epoch_tai_ns)
         for recorder in self.recorders:
             tables |= recorder.shared_tables()
         return tables
@@ -75,14 +78,15 @@ class Campaign:
         """A run's flight, or without ``streams`` the nominal one."""
         mission, scenario = self.mission, self.scenario
         label = f"run {streams.run}" if streams else "the nominal trajectory"
+        solid = ["earth"] if mission.clears_the_moon else ["earth", "moon"]
         flight = settle_flight(
-            trajectory, mission.thrust, mission.duration_s, scenario.events, mission.world.ephemeris, label
+            trajectory, mission.duration_s, scenario.events, mission.world.ephemeris, solid, label
         )
         if not scenario.attitude:
             return flight
         draws = streams.generator("pointing").standard_normal(3) if streams else np.zeros(3)
         offset = Rotation.from_rotvec(scenario.dispersion.attitude_sigma_rad * draws)
-        builder = AttitudeBuilder(trajectory, mission.thrust, mission.world.ephemeris)
+        builder = AttitudeBuilder(trajectory, mission.world.ephemeris)
         return replace(flight, pointing=builder.build(scenario.attitude, offset))
 
     def _states(self, flight: Flight, t_ns: Ints) -> Columns:
@@ -162,21 +166,25 @@ def prepare(scenario: Scenario, data: Sequence[str | Path] = ()) -> Campaign:
         check_rows(mission.duration_s / (step_s or np.inf), key)
     if scenario.prior.mean == "truth":
         mission.world.caveats.append("The prior mean is the true state.")
-    recorders = [
-        Recorder.install(name, sensor, mission.world, mission.duration_s)
-        for name, sensor in scenario.sensors.items()
-    ]
-    campaign = Campaign(scenario, mission, recorders)
-    nominal = campaign.settle(mission.nominal, None)
-    for recorder in recorders:
-        recorder.check_sees_something(nominal)
+    campaign = Campaign(scenario, mission, [])
+    site = Installation(
+        mission.world,
+        mission.duration_s,
+        campaign.settle(mission.nominal, None),
+        Surfaces(scenario.terrain, mission.world),
+    )
+    for name, sensor in scenario.sensors.items():
+        campaign.recorders.append(Recorder.install(name, sensor, site))
+        campaign.recorders[-1].check_sees_something(site.nominal)
     return campaign
 
 
 def _mission(scenario: Scenario, inputs: Inputs) -> Mission:
     if scenario.initial_state:
         return propagated_mission(scenario, scenario.initial_state, inputs)
+    assert scenario.trajectory is not None
+    if scenario.trajectory.descent:
+        return descent_mission(scenario, scenario.trajectory.descent, inputs)
     from truthgen.trajectories.transfers import transfer_mission  # the solver is slow to import
 
-    assert scenario.trajectory is not None
-    return transfer_mission(scenario, scenario.trajectory.transfer, inputs)
+    return transfer_mission(scenario, scenario.trajectory.transfer or "", inputs)

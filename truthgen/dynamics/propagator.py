@@ -37,4 +37,4 @@ class Propagator:
             if burn is not None:
                 commands.apply_burn(burn, state)
                 state[SENSED:] += burn[commands.BURN_DELTA_V : commands.BURN_MASS_RATIO]
-        return joined(pieces, burns)
+        return joined(pieces, burns, self.equations.thrust)

@@ -8,7 +8,7 @@ from numpy.polynomial import Polynomial
 from numpy.polynomial.chebyshev import chebpts2
 
 from navcore.arrays import Floats, Ints
-from navcore.commands import NO_BURNS
+from navcore.commands import NO_BURNS, NO_THRUST
 from navcore.dop853 import DENSE_TERMS, dense_slope, dense_value
 from navcore.jit import kernel
 
@@ -27,6 +27,7 @@ class Trajectory:
     dense: Floats
     burns: Floats = field(default_factory=lambda: NO_BURNS)
     """Those that were commanded along it."""
+    thrust: Floats = field(default_factory=lambda: NO_THRUST)
 
     def state(self, t_s: Floats) -> Floats:
         """Position, velocity and mass, shape (len(t_s), 7)."""
@@ -65,11 +66,11 @@ def _evaluate(knots_s: Floats, dense: Floats, steps: Ints, t_s: Floats, slopes: 
             dense_value(dense[step], (t_s[i] - knots_s[step]) / h, values[i])
 
 
-def joined(pieces: Sequence[Trajectory], burns: Floats) -> Trajectory:
+def joined(pieces: Sequence[Trajectory], burns: Floats, thrust: Floats) -> Trajectory:
     """One trajectory from pieces that each start when the one before ends."""
     knots_s = np.concatenate([*(piece.knots_s[:-1] for piece in pieces), pieces[-1].knots_s[-1:]])
     dense = np.concatenate([piece.dense for piece in pieces]) if len(pieces) > 1 else pieces[0].dense
-    return Trajectory(knots_s, dense, burns)
+    return Trajectory(knots_s, dense, burns, thrust)
 
 
 def fitted(

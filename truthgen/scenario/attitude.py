@@ -29,7 +29,7 @@ class _Phase(Section):
     start_s: NonNegative = 0.0
     """The phase lasts until the next one starts. The first must start at 0."""
     slew_s: NonNegative = 120.0
-    """The time taken, from start_s, to turn smoothly from the phase before."""
+    """The time taken, from start_s, to turn smoothly from the phase before; also after each burn."""
 
 
 class Hold(_Phase):

@@ -86,7 +86,7 @@ class Target(Goals, Moment):
 
 
 class Burn(Moment):
-    """An impulsive burn. It is worked out on the nominal trajectory, and with [guidance] again in each run."""
+    """An impulsive burn, worked out on the nominal trajectory and, with [guidance], again in each run."""
 
     frame: Literal["icrf", "vnb", "rtn"] = "icrf"
     """ICRF; velocity, orbit normal and binormal; or radial, along-track and cross-track."""

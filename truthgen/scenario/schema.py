@@ -14,6 +14,7 @@ from navcore.manifest import ThrustErrors
 from truthgen.reference.bodies import EarthOrMoon
 from truthgen.reference.time import parse_epoch
 from truthgen.scenario.attitude import Phase
+from truthgen.scenario.descent import Descent, Ground
 from truthgen.scenario.forces import Forces, Integrator, Spacecraft
 from truthgen.scenario.initial_state import Dispersion, InitialState, Prior, Scoring
 from truthgen.scenario.maneuvers import Burn, Event, Guidance, ThrustArc
@@ -33,9 +34,15 @@ def _epoch_text(epoch: Any) -> str:
 class TrajectorySource(Section):
     """In place of an initial state."""
 
-    transfer: str
+    transfer: str | None = None
     """The output of `truthgen transfer`, or the standard "gto-nrho-22-turns". It starts at the epoch. With
     [guidance] it is flown under the scenario's forces, errors and dispersion; without, taken as it is."""
+    descent: Descent | None = None
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> "TrajectorySource":
+        self.require_one_of("transfer", "descent")
+        return self
 
 
 class Onboard(Section):
@@ -77,6 +84,7 @@ class Scenario(Section):
     guidance: Guidance | None = None
     dispersion: Dispersion = Dispersion()
     attitude: dict[Name, Phase] = {}
+    terrain: Ground = Ground()
     sensors: dict[Name, AnySensor] = {}
     prior: Prior = Prior()
     scoring: Scoring = Scoring()
@@ -92,6 +100,8 @@ class Scenario(Section):
 
     @property
     def origin(self) -> str:
+        if self.trajectory:
+            return "moon" if self.trajectory.descent else "earth"
         return self.center or (self.initial_state.center if self.initial_state else "earth")
 
     @property
@@ -111,14 +121,21 @@ class Scenario(Section):
             if self.duration_s is None:
                 raise ValueError("duration_s: is required")
             return self
+        if self.center not in (None, self.origin):
+            raise ValueError(f"center: this kind of trajectory is centred on the {self.origin}")
+        if self.trajectory.descent:
+            for key in ("burns", "thrust", "thrust_errors", "guidance"):
+                if self._changes(key):
+                    raise ValueError(f"{key}: a descent works out its own thrust")
+            return self
         for key in ("spacecraft", "burns", "thrust"):
             if self._changes(key):
                 raise ValueError(f"{key}: a transfer brings its own")
         for key in ("forces", "dispersion", "thrust_errors"):
             if self._changes(key) and self.guidance is None:
                 raise ValueError(f"{key}: on a transfer this needs [guidance], to keep runs on course")
-        if self.forces.gravity.moon or self.origin != "earth":
-            raise ValueError("a transfer's Moon is an idealised point: it can have no field and be no center")
+        if self.forces.gravity.moon:
+            raise ValueError("forces.gravity.moon: a transfer's Moon is an idealised point")
         return self
 
     def _changes(self, key: str) -> bool:
@@ -127,7 +144,11 @@ class Scenario(Section):
     @model_validator(mode="after")
     def _forces_have_what_they_need(self) -> "Scenario":
         needs_mass = self.forces.radiation_pressure or self.forces.drag or self.mass_varies
-        if needs_mass and self.spacecraft.mass_kg is None and self.trajectory is None:
+        if (
+            needs_mass
+            and self.spacecraft.mass_kg is None
+            and not (self.trajectory and self.trajectory.transfer)
+        ):
             raise ValueError("spacecraft.mass_kg: is required for radiation pressure, drag, thrust and isp_s")
         if self.forces.drag and self.origin != "earth":
             raise ValueError('forces.drag: needs the center to be "earth"')

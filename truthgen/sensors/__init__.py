@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from truthgen.sensors.accelerometer import Accelerometer
+from truthgen.sensors.altimeter import Altimeter
 from truthgen.sensors.gps.receiver import GpsReceiver
 from truthgen.sensors.imu import Imu
 from truthgen.sensors.lidar import Lidar
@@ -12,6 +13,14 @@ from truthgen.sensors.optical import AngularDiameter, BodyDirection, StarBodyAng
 from truthgen.sensors.star_camera import StarCamera
 
 AnySensor = Annotated[
-    StarBodyAngle | AngularDiameter | BodyDirection | GpsReceiver | Accelerometer | Imu | StarCamera | Lidar,
+    StarBodyAngle
+    | AngularDiameter
+    | BodyDirection
+    | GpsReceiver
+    | Accelerometer
+    | Imu
+    | StarCamera
+    | Lidar
+    | Altimeter,
     Field(discriminator="type"),
 ]

@@ -6,11 +6,10 @@ import numpy as np
 from pydantic import StrictBool
 
 from navcore.arrays import Floats
-from truthgen.sensors.base import Instrument, Observation, Reading, Sensor
+from truthgen.sensors.base import Installation, Instrument, Observation, Reading, Sensor
 from truthgen.sensors.error_terms import AccelerationErrors, Errors
 from truthgen.streams import Streams
 from truthgen.trajectories.flight import Flight
-from truthgen.world import World
 
 _QUANTITIES = ("accel_x", "accel_y", "accel_z")
 
@@ -26,11 +25,15 @@ class Accelerometer(Sensor):
     def errors_by_quantity(self) -> dict[str, Errors]:
         return dict.fromkeys(_QUANTITIES, self.errors)
 
-    def install(self, world: World, duration_s: float) -> Instrument:
+    def install(self, site: Installation) -> Instrument:
         if self.unphysical_gravity:
-            world.caveats.append("Unphysical: the accelerometer also senses gravity, which no real one can.")
+            site.world.caveats.append(
+                "Unphysical: the accelerometer also senses gravity, which no real one can."
+            )
 
         def observe(flight: Flight, t_s: Floats, streams: Streams) -> Observation:
+            # A sample is the value just after its time, which the trajectory's last instant does not have.
+            t_s = t_s[t_s < flight.trajectory.knots_s[-1]]
             whole, specific = flight.trajectory.accelerations_m_s2(t_s)
             sensed = whole if self.unphysical_gravity else specific
             return Observation(

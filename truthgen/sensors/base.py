@@ -15,6 +15,7 @@ from truthgen.scenario.attitude import Quaternion
 from truthgen.sensors.error_terms import Dropouts, Errors
 from truthgen.sensors.schedule import Schedule
 from truthgen.streams import Streams
+from truthgen.terrain.ground import Surfaces
 from truthgen.trajectories.flight import Flight
 from truthgen.world import World
 
@@ -65,6 +66,16 @@ class Instrument:
     """What the vehicle is told in every run, by kind; stored as onboard/KIND_SENSOR."""
 
 
+@dataclass(frozen=True)
+class Installation:
+    """What a sensor may draw on to make itself ready."""
+
+    world: World
+    duration_s: float
+    nominal: Flight
+    surfaces: Surfaces
+
+
 class Sensor(Section):
     type: str
     schedule: Schedule
@@ -75,7 +86,7 @@ class Sensor(Section):
         """Each measured quantity, with its errors, which know its unit."""
 
     @abstractmethod
-    def install(self, world: World, duration_s: float) -> Instrument:
+    def install(self, site: Installation) -> Instrument:
         """Load what all runs share. A `UserError` starts with the key within the sensor's table."""
 
     def bodies(self) -> set[str]:

@@ -12,7 +12,7 @@ from navcore.constants import NS_PER_S
 from navcore.dataset import nanoseconds
 from navcore.errors import suggestion
 from truthgen.packaged import CATALOGS
-from truthgen.sensors.base import Instrument, MountedSensor, Observation, Reading
+from truthgen.sensors.base import Installation, Instrument, MountedSensor, Observation, Reading
 from truthgen.sensors.error_terms import (
     AccelerationErrors,
     AngleErrors,
@@ -24,7 +24,6 @@ from truthgen.sensors.error_terms import (
 from truthgen.streams import Streams
 from truthgen.trajectories.attitude import body_rates_rad_s
 from truthgen.trajectories.flight import Flight
-from truthgen.world import World
 
 _GRADES = read_toml(CATALOGS / "imu_grades.toml")
 _SIZES = ("white", "white_density", "bias", "markov", "walk", "quantum", "limit", "outlier")
@@ -94,9 +93,9 @@ class Imu(MountedSensor):
             **figures | {k: figures[k] * self.schedule.interval_s for k in _SIZES if figures[k]}
         )
 
-    def install(self, world: World, duration_s: float) -> Instrument:
-        period_s, switched_on_s = self.schedule.interval_s, self.schedule.span_s(duration_s)[0]
-        triads = {"gyro": self.gyro, "accel": self.accelerometer}
+    def install(self, site: Installation) -> Instrument:
+        period_s, switched_on_s = self.schedule.interval_s, self.schedule.span_s(site.duration_s)[0]
+        triads: dict[str, _Alignment] = {"gyro": self.gyro, "accel": self.accelerometer}
 
         def observe(flight: Flight, t_s: Floats, streams: Streams) -> Observation:
             # A period starts exactly where the last one ended, or a burn there could count twice.
@@ -113,7 +112,9 @@ class Imu(MountedSensor):
                     readings[f"{triad}_{axis}"] = Reading(
                         ideal[:, i], own, counts_pulses=True, switched_on_s=switched_on_s
                     )
-            return Observation(sample, readings, {"start_tai_ns": world.epoch_tai_ns + starts_ns[sample]})
+            return Observation(
+                sample, readings, {"start_tai_ns": site.world.epoch_tai_ns + starts_ns[sample]}
+            )
 
         alignment = {
             triad: errors.model_dump(include={"misalignment_rad", "nonorthogonality_rad"})

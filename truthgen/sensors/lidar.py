@@ -17,11 +17,10 @@ from truthgen.limits import check_rows
 from truthgen.reference.bodies import EarthOrMoon
 from truthgen.reference.inputs import Inputs
 from truthgen.reference.sites import site_positions_m
-from truthgen.sensors.base import Instrument, MountedSensor, Observation, Reading, seen_rows
+from truthgen.sensors.base import Installation, Instrument, MountedSensor, Observation, Reading, seen_rows
 from truthgen.sensors.error_terms import AngleErrors, Errors, LengthErrors
 from truthgen.streams import Streams
 from truthgen.trajectories.flight import Flight
-from truthgen.world import World
 
 _ANGLES = {
     "none": (),
@@ -75,11 +74,11 @@ class Lidar(MountedSensor):
     def uses_attitude(self) -> bool:
         return self.angles in ("body", "both") or any(self.lever_arm_m) or self.max_off_axis_deg is not None
 
-    def install(self, world: World, duration_s: float) -> Instrument:
-        landmarks = self._load(world.inputs)
+    def install(self, site: Installation) -> Instrument:
+        landmarks = self._load(site.world.inputs)
         settings = self.mounting_settings() | {"body": self.body, "frame": SURFACE_FRAMES[self.body]}
         return Instrument(
-            partial(self._observe, world.ephemeris, landmarks), settings, {"landmarks": landmarks}
+            partial(self._observe, site.world.ephemeris, landmarks), settings, {"landmarks": landmarks}
         )
 
     def _load(self, inputs: Inputs) -> Columns:

@@ -15,12 +15,11 @@ from navcore.ephemeris import BARYCENTER, Ephemeris
 from truthgen.geometry import angles_between, dots, lengths, units
 from truthgen.reference.bodies import BODIES, BodyName
 from truthgen.reference.stars import hipparcos_number, star_directions
-from truthgen.sensors.base import Instrument, Observation, Reading, Sensor, seen_rows
+from truthgen.sensors.base import Installation, Instrument, Observation, Reading, Sensor, seen_rows
 from truthgen.sensors.error_terms import AngleErrors, Errors
 from truthgen.sensors.sight import aberrated, is_blocked, to_body_m
 from truthgen.streams import Streams
 from truthgen.trajectories.flight import Flight
-from truthgen.world import World
 
 _STAR_DISTANCE_M = 1e16
 
@@ -60,10 +59,10 @@ class _Optical(Sensor):
     def bodies(self) -> set[str]:
         return {self.body}
 
-    def install(self, world: World, duration_s: float) -> Instrument:
+    def install(self, site: Installation) -> Instrument:
         def observe(flight: Flight, t_s: Floats, streams: Streams) -> Observation:
-            view = self._view(world.ephemeris, flight, t_s, np.zeros((len(t_s), 3)))
-            return self._observe(world.ephemeris, view, np.arange(len(t_s)), {}, {}, streams)
+            view = self._view(site.world.ephemeris, flight, t_s, np.zeros((len(t_s), 3)))
+            return self._observe(site.world.ephemeris, view, np.arange(len(t_s)), {}, {}, streams)
 
         return Instrument(observe, self._model_settings())
 
@@ -127,9 +126,9 @@ class StarBodyAngle(_Optical):
     def errors_by_quantity(self) -> dict[str, Errors]:
         return {"angle": self.errors}
 
-    def install(self, world: World, duration_s: float) -> Instrument:
-        ephemeris, numbers = world.ephemeris, np.array(list(dict.fromkeys(self.stars)))
-        directions, magnitudes = star_directions(numbers.tolist(), world.epoch_tai_ns, world.inputs)
+    def install(self, site: Installation) -> Instrument:
+        ephemeris, numbers = site.world.ephemeris, np.array(list(dict.fromkeys(self.stars)))
+        directions, magnitudes = star_directions(numbers.tolist(), site.world.epoch_tai_ns, site.world.inputs)
 
         def observe(flight: Flight, t_s: Floats, streams: Streams) -> Observation:
             sample, star = np.divmod(np.arange(len(t_s) * len(numbers)), len(numbers))

@@ -9,7 +9,7 @@ from navcore.constants import NS_PER_S
 from navcore.dataset import MEASUREMENTS, TRUTH, sensor_table
 from navcore.errors import ConfigError, UserError
 from navcore.manifest import Quantity, SensorRecord
-from truthgen.sensors.base import Instrument, Observation, Sensor
+from truthgen.sensors.base import Installation, Instrument, Observation, Sensor
 from truthgen.sensors.error_terms import draw_dropouts, draw_errors, white_sigma
 from truthgen.streams import Streams
 from truthgen.trajectories.flight import Flight
@@ -24,13 +24,14 @@ class Recorder:
     world: World
 
     @classmethod
-    def install(cls, name: str, sensor: Sensor, world: World, duration_s: float) -> "Recorder":
+    def install(cls, name: str, sensor: Sensor, site: Installation) -> "Recorder":
         try:
-            return cls(name, sensor, sensor.install(world, duration_s), world)
+            return cls(name, sensor, sensor.install(site), site.world)
         except ValueError as error:
             raise ConfigError(f"sensors.{name}: {error}") from None
         except UserError as error:
-            raise type(error)(f"sensors.{name}.{error}") from None
+            key = "" if str(error).startswith("terrain") else f"sensors.{name}."
+            raise type(error)(f"{key}{error}") from None
 
     def manifest_record(self) -> SensorRecord:
         quantities = {

@@ -43,7 +43,7 @@ class Condition(Section):
             r_m = flight.trajectory.state(t_s)[:, :3]
             holds &= is_blocked(ephemeris, t_s, r_m, ephemeris.position_m("sun", t_s) - r_m) != self.sunlit
         if self.thrusting is not None:
-            holds &= (segment_at(flight.thrust, t_s) >= 0) == self.thrusting
+            holds &= (segment_at(flight.trajectory.thrust, t_s) >= 0) == self.thrusting
         return holds
 
 

@@ -13,12 +13,11 @@ from navcore.config import Degrees, NonNegative
 from navcore.ephemeris import Ephemeris
 from truthgen.geometry import angles_between, lengths
 from truthgen.reference.bodies import BODIES
-from truthgen.sensors.base import Instrument, MountedSensor, Observation, Reading, seen_rows
+from truthgen.sensors.base import Installation, Instrument, MountedSensor, Observation, Reading, seen_rows
 from truthgen.sensors.error_terms import AngleErrors, Errors
 from truthgen.sensors.sight import is_blocked
 from truthgen.streams import Streams
 from truthgen.trajectories.flight import Flight
-from truthgen.world import World
 
 
 class StarCamera(MountedSensor):
@@ -40,11 +39,11 @@ class StarCamera(MountedSensor):
     def errors_by_quantity(self) -> dict[str, Errors]:
         return {"angle_x": self.errors, "angle_y": self.errors, "angle_z": self.roll_errors or self.errors}
 
-    def install(self, world: World, duration_s: float) -> Instrument:
+    def install(self, site: Installation) -> Instrument:
         def observe(flight: Flight, t_s: Floats, streams: Streams) -> Observation:
             axes = self.axes(flight, t_s)
             seen, hidden = seen_rows(
-                len(t_s), self._obstacles(world.ephemeris, flight, t_s, axes.apply([0, 0, 1]))
+                len(t_s), self._obstacles(site.world.ephemeris, flight, t_s, axes.apply([0, 0, 1]))
             )
 
             def encode(errors_rad: Floats) -> Columns:
@@ -73,7 +72,7 @@ class StarCamera(MountedSensor):
         if self.off_under_thrust:
             burns_s = flight.trajectory.burns[:, commands.BURN_TIME]
             passed = [np.searchsorted(burns_s, t_s + side * self.burn_outage_s) for side in (-1, 1)]
-            causes["an engine firing"] = (commands.segment_at(flight.thrust, t_s) >= 0) | (
+            causes["an engine firing"] = (commands.segment_at(flight.trajectory.thrust, t_s) >= 0) | (
                 passed[0] != passed[1]
             )
         return causes

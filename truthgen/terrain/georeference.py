@@ -6,7 +6,7 @@ from typing import Any
 
 from navcore.constants import MOON_RADIUS_M
 from navcore.errors import DataError
-from navcore.terrain import Grid, Projection
+from navcore.terrain import MapGrid, Projection
 from truthgen.terrain.levels import Layout
 
 _ROUNDING = 5e-6  # of a cell size printed to six figures, as in the LDEM labels
@@ -39,11 +39,11 @@ def layout_of(dataset: Any) -> Layout:
         projection, per_x = _polar(terms, per_x)
         step_x, step_y = transform.a * per_x, abs(transform.e) * per_x
         x_rad, y_rad = left * per_x + step_x / 2, top * per_x - step_y / 2
-        return Layout(Grid(projection, x_rad, y_rad, step_x, step_y, longitude_rad), rows, columns)
+        return Layout(MapGrid(projection, x_rad, y_rad, step_x, step_y, longitude_rad), rows, columns)
     per_x /= math.cos(math.radians(terms.get("lat_ts", 0)))
     left, step_x = _unrounded(left * per_x, transform.a * per_x, columns)
     top, step_y = _unrounded(top * per_y, abs(transform.e) * per_y, 2 * rows)
-    grid = Grid(
+    grid = MapGrid(
         "cylindrical", longitude_rad + left + step_x / 2, latitude_rad + top - step_y / 2, step_x, step_y
     )
     return _on_one_globe(grid, rows, columns)
@@ -95,7 +95,7 @@ def _unrounded(edge_rad: float, step_rad: float, cells_if_global: int) -> tuple[
     return edge_rad, step_rad
 
 
-def _on_one_globe(grid: Grid, rows: int, columns: int) -> Layout:
+def _on_one_globe(grid: MapGrid, rows: int, columns: int) -> Layout:
     south_rad = grid.y_rad - (rows - 1) * grid.step_y_rad
     if not max(grid.y_rad, -south_rad) <= math.pi / 2 + 0.01 * grid.step_y_rad:
         raise DataError(

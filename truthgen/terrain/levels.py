@@ -9,14 +9,14 @@ from typing import Protocol
 import numpy as np
 
 from navcore.arrays import Floats
-from navcore.terrain import Grid
+from navcore.terrain import MapGrid
 
 
 @dataclass(frozen=True)
 class Layout:
     """The cells of a whole map."""
 
-    grid: Grid
+    grid: MapGrid
     rows: int
     columns: int
 
@@ -38,7 +38,7 @@ class Layout:
     def finer(self, factor: int) -> "Layout":
         return Layout(self._scaled(1 / factor), self.rows * factor, self.columns * factor)
 
-    def _scaled(self, size: float) -> Grid:
+    def _scaled(self, size: float) -> MapGrid:
         grid = shifted(self.grid, (size - 1) / 2, (size - 1) / 2)
         return replace(grid, step_x_rad=size * grid.step_x_rad, step_y_rad=size * grid.step_y_rad)
 
@@ -52,7 +52,7 @@ class Level(Protocol):
         ...
 
 
-def shifted(grid: Grid, row: float, column: float) -> Grid:
+def shifted(grid: MapGrid, row: float, column: float) -> MapGrid:
     """The grid whose first cell is at this row and column."""
     return replace(
         grid, x_rad=grid.x_rad + column * grid.step_x_rad, y_rad=grid.y_rad - row * grid.step_y_rad

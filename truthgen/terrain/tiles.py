@@ -10,7 +10,7 @@ import numpy as np
 from navcore.arrays import Floats
 from navcore.constants import MOON_RADIUS_M
 from navcore.errors import ConfigError, CoverageError
-from navcore.terrain import Grid, Projection, Tile
+from navcore.terrain import MapGrid, Projection, Tile
 from truthgen.terrain.detail import Refined
 from truthgen.terrain.files import open_file
 from truthgen.terrain.levels import Averaged, Layout, Level
@@ -159,7 +159,7 @@ class _PackagedGrid:
     def layout(self) -> Layout:
         rows, columns = _packaged_heights_km(self.path).shape
         step_rad = math.pi / rows
-        grid = Grid("cylindrical", step_rad / 2 - math.pi, (math.pi - step_rad) / 2, step_rad, step_rad)
+        grid = MapGrid("cylindrical", step_rad / 2 - math.pi, (math.pi - step_rad) / 2, step_rad, step_rad)
         return Layout(grid, rows, columns)
 
     def read(self, rows: range, columns: range) -> Floats:
@@ -181,14 +181,14 @@ def _keeps_seam_and_poles(layout: Layout, factor: int) -> bool:
 
 
 def _smaller_plane(
-    grid: Grid, cells: int, latitude_rad: Floats, longitude_rad: Floats, margin_rad: float
-) -> Grid | None:
+    grid: MapGrid, cells: int, latitude_rad: Floats, longitude_rad: Floats, margin_rad: float
+) -> MapGrid | None:
     """The polar plane to use instead of a cylindrical window that is swollen by a pole."""
     if grid.projection != "cylindrical" or cells <= POLAR_CELLS:
         return None
     half_rad = grid.step_y_rad / 2
     projection: Projection = "north_polar" if latitude_rad.mean() > 0 else "south_polar"
-    plane = Grid(projection, half_rad, half_rad, grid.step_y_rad, grid.step_y_rad)
+    plane = MapGrid(projection, half_rad, half_rad, grid.step_y_rad, grid.step_y_rad)
     rows, columns = polar_window(plane, latitude_rad, longitude_rad, margin_rad)
     return plane if 3 * len(rows) * len(columns) < cells else None
 

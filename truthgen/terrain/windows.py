@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from navcore.arrays import Bools, Floats
-from navcore.terrain import Grid, Tile, ground_height_m, pack_tile
+from navcore.terrain import MapGrid, Tile, ground_height_m, pack_tile
 from truthgen.terrain.levels import Layout, Level, pieces, read_window, shifted
 
 _BAND_CELLS = 2**19  # of a cylindrical map, held at once while a polar tile is sampled from it
@@ -40,7 +40,7 @@ def window(
 
 
 def polar_window(
-    grid: Grid, latitude_rad: Floats, longitude_rad: Floats, margin_rad: float
+    grid: MapGrid, latitude_rad: Floats, longitude_rad: Floats, margin_rad: float
 ) -> tuple[range, range]:
     row, column = grid.locate(latitude_rad, longitude_rad)
     # The plane stretches away from the pole, so the margin is widest on a point's far side.
@@ -77,7 +77,7 @@ def cut(level: Level, rows: range, columns: range) -> Tile:
     return Tile(shifted(level.layout.grid, rows.start, columns.start), heights_m)
 
 
-def resample(level: Level, plane: Grid, rows: range, columns: range) -> Tile:
+def resample(level: Level, plane: MapGrid, rows: range, columns: range) -> Tile:
     """A window of a polar plane, sampled from a cylindrical level one band of latitude at a time."""
     layout, grid = level.layout, shifted(plane, rows.start, columns.start)
     band_rows = max(16, _BAND_CELLS // layout.columns)

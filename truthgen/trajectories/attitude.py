@@ -26,20 +26,30 @@ _PROBE_S = 2.0**-8  # for rates by differences: rounding and curvature both stay
 @dataclass(frozen=True)
 class AttitudeBuilder:
     trajectory: Trajectory
-    thrust: Floats
     ephemeris: Ephemeris
+
+    @property
+    def thrust(self) -> Floats:
+        return self.trajectory.thrust
 
     def build(self, phases: Mapping[str, Phase], offset: Rotation) -> Attitude:
         """``offset`` is the run's constant pointing error, on body axes."""
         starts_s: list[float] = []
         laws: list[Attitude] = []
-        for name, phase in sorted(phases.items(), key=lambda item: item[1].start_s):
-            if phase.start_s + _PROBE_S >= self.trajectory.knots_s[-1] and laws:
+        ordered = sorted(phases.items(), key=lambda item: item[1].start_s)
+        last_s, burns_s = self.trajectory.knots_s[-1] - _PROBE_S, self.trajectory.burns[:, commands.BURN_TIME]
+        for (name, phase), end_s in zip(
+            ordered, [*(later.start_s for _, later in ordered[1:]), last_s], strict=True
+        ):
+            if laws and phase.start_s >= last_s:
                 break
             before = laws[-1] if laws else None
             law = _held(phase, before) if isinstance(phase, Hold) else self._pointed(name, phase)
-            starts_s.append(phase.start_s)
-            laws.append(_slewed(before, law, phase.start_s, phase.slew_s) if before and phase.slew_s else law)
+            # A burn makes the orbit jump, and a pointing law with it, so each is followed by a slew too.
+            jumps_s = burns_s[(burns_s > phase.start_s + 2 * _PROBE_S) & (burns_s < min(end_s, last_s))]
+            for start_s in [phase.start_s, *([] if isinstance(phase, Hold) else jumps_s)]:
+                starts_s.append(start_s)
+                laws.append(_slewed(laws[-1], law, start_s, phase.slew_s) if laws and phase.slew_s else law)
 
         def attitude(t_s: Floats) -> Rotation:
             quaternions, current = np.empty((len(t_s), 4)), np.searchsorted(starts_s, t_s, side="right") - 1
@@ -75,9 +85,8 @@ class AttitudeBuilder:
         if phase.type == "thrust":
             return self._thrust_direction(t_s)
         if isinstance(phase, Tracking) and phase.target is None:
-            site_m = site_positions_m(
-                body, *np.radians([phase.latitude_deg or 0, phase.longitude_deg or 0]), np.zeros(())
-            )
+            latitude, longitude = np.radians([phase.latitude_deg or 0, phase.longitude_deg or 0])
+            site_m = site_positions_m(body, latitude, longitude, np.zeros(()))
             return self.ephemeris.rotation_to_icrf(SURFACE_FRAMES[body], t_s) @ site_m - orbit[:, :3]
         target = phase.target if isinstance(phase, Tracking) and phase.target else "sun"
         return self.ephemeris.position_m(target, t_s) - self.trajectory.state(t_s)[:, :3]
@@ -140,7 +149,10 @@ def _held(phase: Hold, before: Attitude | None) -> Attitude:
 def _slewed(before: Attitude, after: Attitude, start_s: float, slew_s: float) -> Attitude:
     """``after``, times an offset that starts with the attitude and rate of ``before`` and dies away."""
     t_s = start_s + np.array([0.0, _PROBE_S])
-    offset, later = (after(t_s).inv() * before(t_s)).as_rotvec()
+    # Only the past of ``before`` is used: at a burn it jumps.
+    earlier, last = (before(np.array([max(start_s - steps * _PROBE_S, 0.0)])) for steps in (2, 1))
+    carried = last * Rotation.from_rotvec(np.outer([1, 2], (earlier.inv() * last).as_rotvec()))
+    offset, later = (after(t_s).inv() * carried).as_rotvec()
     if offset @ later < -1:  # the same half turn, seen from its other side
         later *= 1 - 2 * np.pi / np.linalg.norm(later)
     rest = np.zeros(3)

@@ -62,7 +62,7 @@ class BurnPlanner:
         lead_s: float,
         nominal: list[dict[str, Any]],
     ) -> Floats:
-        """The rows for one run, whose truth flies ``legs``. Each burn is planned from the truth plus its error."""
+        """The rows for a run that flies ``legs``. Each burn is planned from the truth plus its error."""
         actual, burns = replace(self, propagator=replace(self.propagator, legs=legs)), self._in_order()
         point, rows = _Point(0.0, initial_state), []
         for index, (name, burn) in enumerate(burns):

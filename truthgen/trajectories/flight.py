@@ -1,5 +1,6 @@
 """One run's trajectory, with its events found and its end settled."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +21,6 @@ _SAME_EVENT_S = 1.0  # a run that starts at an apsis is not stopped by it
 @dataclass(frozen=True)
 class Flight:
     trajectory: Trajectory
-    thrust: Floats
     stop_ns: int
     """From the epoch."""
     events_ns: dict[str, np.ndarray]
@@ -34,13 +34,13 @@ class Flight:
 
 def settle_flight(
     trajectory: Trajectory,
-    thrust: Floats,
     duration_s: float,
     events: dict[str, Event],
     ephemeris: Ephemeris,
+    solid: Iterable[str],
     label: str,
 ) -> Flight:
-    """End the run at its first stopping event. An impact that the scenario does not declare is an error."""
+    """End the run at its first stopping event. An undeclared impact on a ``solid`` body is an error."""
     found_s = {name: find_event(event, trajectory, ephemeris) for name, event in events.items()}
     stop_s = duration_s
     for name, event in events.items():
@@ -48,7 +48,7 @@ def settle_flight(
             stop_s = found_s[name].min(initial=stop_s)
         elif event.stop:
             stop_s = found_s[name][found_s[name] > _SAME_EVENT_S].min(initial=stop_s)
-    for impact in (Event(type="impact", body="earth"), Event(type="impact", body="moon")):
+    for impact in (Event.model_validate({"type": "impact", "body": body}) for body in solid):
         impact_s = find_event(impact, trajectory, ephemeris).min(initial=np.inf)
         if impact_s < stop_s:
             raise ConfigError(
@@ -61,4 +61,4 @@ def settle_flight(
         return np.where(t_s == duration_s, np.rint(t_s * NS_PER_S), np.floor(t_s * NS_PER_S)).astype(np.int64)
 
     events_ns = {name: on_the_clock(t_s[t_s <= stop_s]) for name, t_s in found_s.items()}
-    return Flight(trajectory, thrust, int(on_the_clock(np.array(stop_s))), events_ns)
+    return Flight(trajectory, int(on_the_clock(np.array(stop_s))), events_ns)

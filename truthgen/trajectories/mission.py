@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from navcore.arrays import Floats
 from truthgen.dynamics.force_model import ForceModel
 from truthgen.dynamics.trajectory import Trajectory
 from truthgen.scenario.attitude import Tracking
@@ -21,9 +20,10 @@ class Mission:
     nominal: Trajectory
     fly: Callable[[Streams], Trajectory]
     """One run's truth. It ends early if it goes underground."""
-    thrust: Floats
     forces: ForceModel
     burn_records: list[dict[str, Any]]
+    clears_the_moon: bool = False
+    """It is checked against the terrain, and so may pass under the Moon's mean sphere."""
 
 
 def sky_request(scenario: Scenario, span_s: float) -> SkyRequest:

@@ -60,4 +60,4 @@ def propagated_mission(scenario: Scenario, given: InitialState, inputs: Inputs) 
         return replace(propagator, legs=legs).fly(0.0, state, duration_s, burns)
 
     nominal = propagator.fly(0.0, start, duration_s, nominal_burns)
-    return Mission(world, duration_s, scenario.mass_varies, nominal, fly, thrust, forces, records)
+    return Mission(world, duration_s, scenario.mass_varies, nominal, fly, forces, records)

@@ -27,8 +27,8 @@ from truthgen.transfer import Transfer, read_transfer
 from truthgen.world import World, build_world
 
 _SEGMENT_TURN_RAD, _SEGMENT_S = 0.01, 900.0  # the commanded direction is then good to about 1e-5 rad
-# Aiming at a position fails half an orbit ahead, where every orbit plane meets it.
 _TRIM_TURN_RAD, _TRIM_S = np.radians(120.0), float(DAY_S)
+_CLOSING_S = 3e4  # a miss weighs as much as the trim that would close it in this time
 _PROBES = np.repeat([10.0, 1e-3], 3)
 
 
@@ -42,8 +42,9 @@ def transfer_mission(scenario: Scenario, name: str, inputs: Inputs) -> Mission:
     )
     gm_m3_s2 = {"earth": transfer.gm_earth_m3_s2, "moon": transfer.gm_moon_m3_s2}
     forces = load_forces(scenario, world, transfer.problem.spacecraft.mass_kg, gm_m3_s2)
-    reference, thrust = _as_trajectory(transfer, duration_s), _thrust_segments(transfer)
-    mission = Mission(world, duration_s, True, reference, lambda streams: reference, thrust, forces, [])
+    thrust = _thrust_segments(transfer)
+    reference = replace(_as_trajectory(transfer, duration_s), thrust=thrust)
+    mission = Mission(world, duration_s, True, reference, lambda streams: reference, forces, [])
     if scenario.guidance is None:
         world.caveats.append("Every run has the same true trajectory.")
         return mission
@@ -119,25 +120,33 @@ def _thrust_segments(transfer: Transfer) -> Floats:
 
 
 class _Tracker:
-    """At each of a few points in an orbit, a trim aims at the reference position of the next."""
+    """A linear-quadratic regulator that trims the velocity at a few points in each orbit."""
 
     def __init__(self, propagator: Propagator, reference: Trajectory) -> None:
         knots_s = reference.knots_s
         self.marks_s = _even_marks(knots_s, reference.state(knots_s)[:, :3], _TRIM_TURN_RAD, _TRIM_S)
         self.states = reference.state(self.marks_s)
-        free = replace(propagator, solid_bodies=False)
-        self.gains = [self._gain(free, leg) for leg in range(len(self.marks_s) - 1)]
+        free, kick = replace(propagator, solid_bodies=False), np.eye(7, 3, -3)
+        straying = np.diag([*[_CLOSING_S**-2] * 3, 0, 0, 0, 0])
+        cost, self.gains = straying, list[np.ndarray]()
+        for leg in reversed(range(len(self.marks_s) - 1)):
+            transition = self._transition(free, leg)
+            ahead = transition.T @ cost @ transition
+            self.gains.insert(0, -np.linalg.solve(np.eye(3) + kick.T @ ahead @ kick, kick.T @ ahead))
+            closed = np.eye(7) + kick @ self.gains[0]
+            cost = straying + self.gains[0].T @ self.gains[0] + closed.T @ ahead @ closed
 
-    def _gain(self, propagator: Propagator, leg: int) -> Floats:
-        """(3, 7): the trim, from the deviation in position and velocity followed by a 1."""
+    def _transition(self, propagator: Propagator, leg: int) -> Floats:
+        """Over one leg, of the deviation in position and velocity and a 1, for the forces' own drift."""
         starts = self.states[leg] + np.vstack([np.zeros(7), np.eye(6, 7) * _PROBES[:, None]])
-        ends_m = np.array(
-            [propagator.fly(self.marks_s[leg], s, self.marks_s[leg + 1]).final_state()[:3] for s in starts]
+        ends = np.array(
+            [propagator.fly(self.marks_s[leg], s, self.marks_s[leg + 1]).final_state()[:6] for s in starts]
         )
-        partials = (ends_m[1:] - ends_m[0]).T / _PROBES
-        return -np.linalg.solve(
-            partials[:, 3:], np.column_stack([partials, ends_m[0] - self.states[leg + 1, :3]])
+        transition = np.eye(7)
+        transition[:6] = np.column_stack(
+            [(ends[1:] - ends[0]).T / _PROBES, ends[0] - self.states[leg + 1, :6]]
         )
+        return transition
 
     def fly(self, propagator: Propagator, state: Floats, navigation_errors: Floats) -> Trajectory:
         pieces = []
@@ -153,4 +162,4 @@ class _Tracker:
             state = pieces[-1].final_state()
             if pieces[-1].knots_s[-1] < stop_s:
                 break
-        return joined(pieces, np.vstack([piece.burns for piece in pieces]))
+        return joined(pieces, np.vstack([piece.burns for piece in pieces]), propagator.equations.thrust)

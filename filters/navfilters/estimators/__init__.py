@@ -5,10 +5,13 @@ from collections.abc import Callable
 from navcore.filter_settings import FilterSettings
 from navfilters.estimators.base import Arc, Outcome
 from navfilters.estimators.kalman import run_kalman
+from navfilters.estimators.mixture import run_mixture
 from navfilters.estimators.particle import run_particles
 
 RUNNERS: dict[str, Callable[[Arc, FilterSettings, tuple[int, ...]], Outcome]] = {
     "ekf": run_kalman,
     "ukf": run_kalman,
+    "srmekf": run_kalman,
+    "gsf": run_mixture,
     "rbpf": run_particles,
 }

@@ -42,7 +42,7 @@ class Track(NamedTuple):
 
     t_s: Floats
     means: Floats
-    sigmas: Floats
+    variances: Floats
     covariances: Floats
     innovations: Floats
     """NIS_SUM and NIS_COUNT of the measurements used since the epoch before, and the number REJECTED."""
@@ -64,7 +64,7 @@ class Estimator:
     update: Callable[[Any, int, int, Floats], None]
     """``(belief, first_row, row_count, tally)``, which adds to a row of `Track.innovations`."""
     summarize: Callable[[Any, Floats, Floats, Floats], None]
-    """``(belief, mean, sigmas, covariance)``."""
+    """``(belief, mean, variances, covariance)``, which adds to the last two."""
 
     def run(self, belief: Any, health: Floats, arc: Arc) -> Outcome:
         """``health`` is an array within the belief, which turns NaN or infinite if the run fails."""
@@ -110,8 +110,8 @@ def _follow(
         if not _is_finite(health):
             break
         if track.t_s[epoch] == t_s:
-            call(summarize, (belief, track.means[epoch], track.sigmas[epoch], track.covariances[epoch]))
-            if not _is_finite(track.sigmas[epoch]):
+            call(summarize, (belief, track.means[epoch], track.variances[epoch], track.covariances[epoch]))
+            if not _is_finite(track.variances[epoch]):
                 break
             epoch += 1
     return epoch, steps, t_s

@@ -1,4 +1,4 @@
-"""Weighted particles: their mean, resampling, and drawing positions from their kernels."""
+"""Weighted particles: resampling them, and drawing positions from their kernels."""
 
 import math
 from typing import NamedTuple
@@ -7,9 +7,14 @@ import numpy as np
 
 from navcore.arrays import Floats
 from navcore.jit import kernel
-from navcore.matrices import copy_row, new_matrix, row_add, set_identity, triangularize
+from navcore.matrices import (
+    copy_row,
+    diagonalize,
+    new_matrix,
+    triangularize,
+    turn_leading_columns,
+)
 
-_JACOBI_SWEEPS = 4
 _REGROWN = 0.8  # kernels are drawn from only if that narrows them to less than this share of their variance
 
 
@@ -32,31 +37,6 @@ def new_cloud(mean: Floats, particles: int, sampled: int, rng: np.random.Generat
     return Cloud(
         states, np.zeros(particles), np.full(particles, 1 / particles), rng, *squares, np.zeros(sampled)
     )
-
-
-@kernel
-def average(cloud: Cloud) -> None:
-    """By differences from one particle, so that a state which all share comes out exactly."""
-    mean, anchor = cloud.states[0], cloud.states[1]
-    mean[:] = 0.0
-    for particle in range(cloud.weights.size):
-        state, weight = cloud.states[1 + particle], cloud.weights[particle]
-        for i in range(mean.size):
-            mean[i] += weight * (state[i] - anchor[i])
-    row_add(mean, 1.0, anchor, 0, mean.size)
-
-
-@kernel
-def normalize(cloud: Cloud) -> None:
-    largest, total = -math.inf, 0.0
-    for log_weight in cloud.log_weights:
-        largest = max(largest, log_weight)
-    for particle in range(cloud.weights.size):
-        cloud.log_weights[particle] -= largest
-        cloud.weights[particle] = math.exp(cloud.log_weights[particle])
-        total += cloud.weights[particle]
-    for particle in range(cloud.weights.size):
-        cloud.weights[particle] /= total
 
 
 @kernel
@@ -84,13 +64,8 @@ def sample_kernels(cloud: Cloud, width: float, factor: Floats) -> None:
     """
     sampled, n = cloud.offset.size, len(factor)
     _fill_whitened_spread(cloud, factor)
-    _diagonalize(cloud.spread, cloud.axes)
-    for i in range(n):
-        copy_row(factor[i], cloud.offset, sampled)
-        for axis in range(sampled):
-            factor[i, axis] = 0.0
-            for j in range(sampled):
-                factor[i, axis] += cloud.offset[j] * cloud.axes[j, axis]
+    diagonalize(cloud.spread, cloud.axes)
+    turn_leading_columns(factor, cloud.axes, cloud.offset)
     for axis in range(sampled):
         kept = width**2 * (1.0 + cloud.spread[axis, axis])
         if kept < _REGROWN:
@@ -124,27 +99,3 @@ def _fill_whitened_spread(cloud: Cloud, factor: Floats) -> None:
         for i in range(offset.size):
             for j in range(offset.size):
                 cloud.spread[i, j] += cloud.weights[particle] * offset[i] * offset[j]
-
-
-@kernel
-def _diagonalize(matrix: Floats, axes: Floats) -> None:
-    """Jacobi's method: eigenvalues are left on the diagonal, and eigenvectors in the columns of ``axes``."""
-    set_identity(axes)
-    for _ in range(_JACOBI_SWEEPS):
-        for p in range(len(matrix)):
-            for q in range(p):
-                if matrix[p, q] != 0.0:
-                    angle = 0.5 * math.atan(2.0 * matrix[p, q] / (matrix[p, p] - matrix[q, q]))
-                    _turn_columns(axes, p, q, angle)
-                    _turn_columns(matrix, p, q, angle)
-                    _turn_columns(matrix.T, p, q, angle)
-
-
-@kernel
-def _turn_columns(matrix: Floats, p: int, q: int, angle: float) -> None:
-    cos, sin = math.cos(angle), math.sin(angle)
-    for i in range(len(matrix)):
-        matrix[i, p], matrix[i, q] = (
-            cos * matrix[i, p] + sin * matrix[i, q],
-            cos * matrix[i, q] - sin * matrix[i, p],
-        )

@@ -1,18 +1,26 @@
-"""The square-root Kalman filter. The EKF and the UKF differ only in how they linearise."""
+"""The square-root Kalman filter.
+
+The EKF and the UKF differ only in how they linearise. The SRMEKF is the EKF with a lander's safeguards:
+underweighting, tuning noise and a statistical linearisation of the altimeter.
+"""
 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from navcore.arrays import Floats
 from navcore.filter_settings import FilterSettings
 from navcore.jit import kernel
-from navcore.matrices import copy_row, row_add, row_dot, triangularize
+from navcore.matrices import copy_row, row_dot, triangularize
 from navfilters.estimators import extended, unscented
 from navfilters.estimators.base import NIS_COUNT, NIS_SUM, REJECTED, Arc, Estimator, Outcome
+from navfilters.estimators.potter import condition
+from navfilters.estimators.statistical import Points, regress, regression_points
 from navfilters.estimators.time_update import finish_prediction
 from navfilters.estimators.unscented import Scaling, sigma_scaling
-from navfilters.estimators.workspace import Workspace, fill_covariance, new_workspace
-from navfilters.measurements.rows import Rows
+from navfilters.estimators.workspace import Workspace, add_covariance, new_workspace
+from navfilters.measurements.rows import Rows, is_rough
 from navfilters.motion.base import Motion
 from navfilters.state import Processes
 
@@ -24,16 +32,34 @@ class _Belief(NamedTuple):
     unscented: bool
     scaling: Scaling
     editing_chi2: float
+    underweighting: float
+    tuning: tuple[float, float]
+    points: Points
     work: Workspace
 
 
 def run_kalman(arc: Arc, settings: FilterSettings, seed: tuple[int, ...]) -> Outcome:
-    """The EKF or the UKF, which draw nothing and so have no use for ``seed``."""
-    is_unscented, scaling = settings.estimator == "ukf", Scaling(1.0, 0.0)
-    if is_unscented:
-        scaling = sigma_scaling(len(arc.mean), settings.alpha, settings.beta, settings.kappa)
-    work = new_workspace(arc)
-    belief = _Belief(arc.motion, arc.processes, arc.rows, is_unscented, scaling, settings.gate_chi2, work)
+    n, work, is_unscented = len(arc.mean), new_workspace(arc), settings.estimator == "ukf"
+    if settings.estimator != "srmekf":
+        plain = {
+            "underweighting": 1.0,
+            "tuning_position_m": 0.0,
+            "tuning_velocity_m_s": 0.0,
+            "altimeter_update": "linearized",
+        }
+        settings = settings.model_copy(update=plain)
+    belief = _Belief(
+        arc.motion,
+        arc.processes,
+        arc.rows,
+        is_unscented,
+        sigma_scaling(n, settings) if is_unscented else Scaling(1.0, 0.0),
+        settings.gate_chi2,
+        float(settings.underweighting),
+        (float(settings.tuning_position_m), float(settings.tuning_velocity_m_s)),
+        regression_points(n, settings, np.random.default_rng([settings.seed, *seed])),
+        work,
+    )
     return Estimator(_predict, _update, _summarize).run(belief, work.mean, arc)
 
 
@@ -54,40 +80,40 @@ def _update(belief: _Belief, first: int, count: int, tally: Floats) -> None:
     if belief.unscented:
         used = unscented.observe(belief.rows, first, count, belief.scaling, work)
     else:
+        _add_tuning_noise(belief, first, count)
         used = extended.observe(belief.rows, first, count, work)
     for k in range(count):
+        if len(belief.points.offsets) and is_rough(belief.rows, first + k):
+            regress(belief.rows, first + k, k, belief.points, work)
+    for k in range(count):
         measured = work.factor[n + k]
-        variance = row_dot(measured, measured, 0, used) + work.variances[k]
+        predicted_variance = row_dot(measured, measured, 0, used)
+        variance = predicted_variance + work.variances[k]
         nis = work.innovations[k] ** 2 / variance
-        if nis > belief.editing_chi2 or variance == 0.0:
+        # A model that has no answer, as off the edge of a map, gives NaN.
+        unusable = not variance > 0.0 or (math.isnan(nis) and math.isfinite(belief.rows.observed[first + k]))
+        if unusable or nis > belief.editing_chi2:
             tally[REJECTED] += 1.0
         else:
             tally[NIS_SUM] += nis
             tally[NIS_COUNT] += 1.0
-            _condition(k, count, used, variance, work)
+            condition(k, count, used, predicted_variance, belief.underweighting, work)
     if belief.unscented:
         triangularize(work.factor, n, used)
 
 
 @kernel
-def _condition(k: int, count: int, used: int, variance: float, work: Workspace) -> None:
-    """Potter's update, of the states and of the measurements still to come."""
-    n, measured = work.mean.size, work.factor[work.mean.size + k]
-    weight = work.innovations[k] / variance
-    shrink = 1.0 / (variance + math.sqrt(variance * work.variances[k]))
-    for i in range(n):
-        covariance = row_dot(work.factor[i], measured, 0, used)
-        work.mean[i] += covariance * weight
-        row_add(work.factor[i], -shrink * covariance, measured, 0, used)
-    for later in range(k + 1, count):
-        covariance = row_dot(work.factor[n + later], measured, 0, used)
-        work.innovations[later] -= covariance * weight
-        row_add(work.factor[n + later], -shrink * covariance, measured, 0, used)
+def _add_tuning_noise(belief: _Belief, first: int, count: int) -> None:
+    n, rough = belief.work.mean.size, False
+    for row in range(first, first + count):
+        rough |= is_rough(belief.rows, row)
+    if rough and max(belief.tuning) > 0.0:
+        for i in range(6):
+            belief.work.factor[i, n + i] = belief.tuning[i // 3]
+        triangularize(belief.work.factor, n, n + 6)
 
 
 @kernel
-def _summarize(belief: _Belief, mean: Floats, sigmas: Floats, covariance: Floats) -> None:
+def _summarize(belief: _Belief, mean: Floats, variances: Floats, covariance: Floats) -> None:
     copy_row(belief.work.mean, mean, mean.size)
-    fill_covariance(belief.work, sigmas, covariance)
-    for i in range(sigmas.size):
-        sigmas[i] = math.sqrt(sigmas[i])
+    add_covariance(belief.work.factor, 1.0, variances, covariance)

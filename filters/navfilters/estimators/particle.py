@@ -10,7 +10,6 @@ The particles share one covariance. Where a measurement is not linear across the
 Jacobian and gain, and the shared covariance becomes the weighted mean of theirs.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +17,12 @@ import numpy as np
 from navcore.arrays import Floats
 from navcore.filter_settings import FilterSettings
 from navcore.jit import call, kernel
-from navcore.matrices import copy_row
 from navfilters.estimators.base import Arc, Estimator, Outcome
-from navfilters.estimators.cloud import Cloud, average, new_cloud, resample, sample_kernels
+from navfilters.estimators.cloud import Cloud, new_cloud, resample, sample_kernels
+from navfilters.estimators.ensemble import add_spread, weighted_mean
 from navfilters.estimators.proposal import Proposal, new_proposal, weigh_and_move
 from navfilters.estimators.time_update import apply_transition, finish_prediction
-from navfilters.estimators.workspace import Workspace, fill_covariance, new_workspace
+from navfilters.estimators.workspace import Workspace, add_covariance, new_workspace
 from navfilters.measurements.rows import Rows
 from navfilters.motion.base import Motion
 from navfilters.state import Processes
@@ -55,7 +54,7 @@ def _predict(belief: _Belief, start_s: float, stop_s: float) -> None:
     call(motion.address, (motion.data, start_s, stop_s, states, work.transition, work.noise))
     apply_transition(work)
     finish_prediction(belief.processes, stop_s - start_s, work.mean.size, states, work)
-    average(belief.cloud)
+    weighted_mean(states, belief.cloud.weights)
 
 
 @kernel
@@ -68,20 +67,10 @@ def _update(belief: _Belief, first: int, count: int, tally: Floats) -> None:
         squares += weight * weight
     if 1.0 / squares < belief.resample_below * cloud.weights.size:
         resample(cloud, belief.proposal.moved)
-    average(cloud)
+    weighted_mean(cloud.states, cloud.weights)
 
 
 @kernel
-def _summarize(belief: _Belief, mean: Floats, sigmas: Floats, covariance: Floats) -> None:
-    states, weights = belief.cloud.states, belief.cloud.weights
-    copy_row(states[0], mean, mean.size)
-    fill_covariance(belief.work, sigmas, covariance)
-    for particle in range(weights.size):
-        state = states[1 + particle]
-        for i in range(mean.size):
-            weighted = weights[particle] * (state[i] - mean[i])
-            sigmas[i] += weighted * (state[i] - mean[i])
-            for j in range(len(covariance) if i < len(covariance) else 0):
-                covariance[i, j] += weighted * (state[j] - mean[j])
-    for i in range(sigmas.size):
-        sigmas[i] = math.sqrt(sigmas[i])
+def _summarize(belief: _Belief, mean: Floats, variances: Floats, covariance: Floats) -> None:
+    add_covariance(belief.work.factor, 1.0, variances, covariance)
+    add_spread(belief.cloud.states, belief.cloud.weights, mean, variances, covariance)

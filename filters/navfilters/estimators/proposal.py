@@ -22,7 +22,8 @@ from navcore.matrices import (
     row_dot,
 )
 from navfilters.estimators.base import NIS_COUNT, NIS_SUM, REJECTED
-from navfilters.estimators.cloud import Cloud, normalize
+from navfilters.estimators.cloud import Cloud
+from navfilters.estimators.ensemble import normalize
 from navfilters.estimators.workspace import Workspace
 from navfilters.measurements.base import ADDED_VARIANCE
 from navfilters.measurements.rows import Rows, difference, predict_row
@@ -72,7 +73,7 @@ def new_proposal(particles: int, n: int, rows: int, editing_chi2: float) -> Prop
 def weigh_and_move(
     rows: Rows, first: int, count: int, cloud: Cloud, trial: Proposal, work: Workspace, tally: Floats
 ) -> None:
-    """Update the particles, their weights and the kernel. A row is rejected only if no particle explains it."""
+    """Update particles, weights and kernel. A row is rejected only if no particle explains it."""
     trial.used[:] = True
     while True:
         if not _move_together(rows, first, count, cloud, trial, work):
@@ -86,7 +87,7 @@ def weigh_and_move(
     for particle in range(cloud.weights.size):
         copy_row(trial.moved[particle], cloud.states[1 + particle], work.mean.size)
         cloud.log_weights[particle] = trial.log_weights[particle]
-    normalize(cloud)
+    normalize(cloud.log_weights, cloud.weights)
     _shrink_kernel(trial.information, work.factor, trial.offset)
 
 
@@ -130,9 +131,8 @@ def _is_linear_at(
         if trial.used[k]:
             value = predict_row(rows, first + k, state, work.jacobian[:0], work.result)
             change = difference(rows, first + k, value, trial.predicted[k])
-            if (
-                change - row_dot(trial.jacobians[k], trial.offset, 0, trial.offset.size)
-            ) ** 2 > _LINEAR_SIGMAS**2 * work.variances[k]:
+            bend = change - row_dot(trial.jacobians[k], trial.offset, 0, trial.offset.size)
+            if not bend**2 <= _LINEAR_SIGMAS**2 * work.variances[k]:
                 return False
     return True
 
@@ -197,7 +197,7 @@ def _move_apart(rows: Rows, first: int, count: int, cloud: Cloud, trial: Proposa
             _linearize(rows, first, count, point, trial, work)
             _move(rows, first, count, particle, cloud, trial)
             point = trial.moved[particle]
-            if _is_linear_at(rows, first, count, point, trial, work):
+            if math.isnan(point[0]) or _is_linear_at(rows, first, count, point, trial, work):
                 break
         else:
             trial.log_weights[particle] -= 1e3  # it has not settled, so its likelihood means little
@@ -219,8 +219,9 @@ def _first_outlier(trial: Proposal, count: int) -> int:
     for k in range(count):
         least = math.inf
         for particle in range(len(trial.whitened)):
-            least = min(least, trial.whitened[particle, k] ** 2)
-        if trial.editing_chi2 < least < math.inf:
+            if trial.whitened[particle, k] ** 2 < least:  # NaN, off a map, is never less
+                least = trial.whitened[particle, k] ** 2
+        if trial.used[k] and (least > trial.editing_chi2 or least == math.inf):
             return k
     return -1
 

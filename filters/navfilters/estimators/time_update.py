@@ -18,13 +18,22 @@ def apply_transition(work: Workspace) -> None:
 
 
 @kernel
-def finish_prediction(processes: Processes, dt_s: float, used: int, means: Floats, work: Workspace) -> None:
-    """Move the auxiliary states, put all process noise after the ``used`` columns, and square the factor up."""
+def spread_factor(processes: Processes, dt_s: float, used: int, work: Workspace) -> None:
+    """Move the auxiliary rows, put the process noise after the ``used`` columns, and triangularise.
+
+    ``work.noise`` must by now hold its Cholesky factor.
+    """
     n, size = work.mean.size, len(work.transition)
-    cholesky(work.noise, size)
     for i in range(size):
         for j in range(i + 1):
             work.factor[i, used + j] = work.noise[i, j]
-    carry_processes(processes, dt_s, means, size)
     spread_processes(processes, dt_s, work.factor[size:n], n, used + size)
     triangularize(work.factor, n, used + n)
+
+
+@kernel
+def finish_prediction(processes: Processes, dt_s: float, used: int, means: Floats, work: Workspace) -> None:
+    """What is left once the motion model has moved its own states and rows of the factor."""
+    carry_processes(processes, dt_s, means, len(work.transition))
+    cholesky(work.noise, len(work.noise))
+    spread_factor(processes, dt_s, used, work)

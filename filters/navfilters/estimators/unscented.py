@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from navcore.arrays import Floats
 from navcore.errors import ConfigError
+from navcore.filter_settings import FilterSettings
 from navcore.jit import call, kernel
 from navcore.matrices import copy_row
 from navfilters.estimators.workspace import Workspace
@@ -26,7 +27,12 @@ class Scaling(NamedTuple):
     centering: float
 
 
-def sigma_scaling(states: int, alpha: float, beta: float, kappa: float) -> Scaling:
+def sigma_scaling(states: int, settings: FilterSettings) -> Scaling:
+    alpha, beta, kappa = (
+        settings.alpha,
+        settings.beta,
+        3 - states if settings.kappa == "3-n" else settings.kappa,
+    )
     spread_squared = alpha**2 * (states + kappa)
     if spread_squared <= 0 or (discriminant := 1 + (beta - alpha**2) * states / spread_squared) < 0:
         raise ConfigError(

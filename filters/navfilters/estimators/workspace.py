@@ -50,11 +50,11 @@ def new_workspace(arc: Arc) -> Workspace:
 
 
 @kernel
-def fill_covariance(work: Workspace, variances: Floats, covariance: Floats) -> None:
-    """The variance of every state, and the covariance of the leading ones."""
-    n = work.mean.size
+def add_covariance(factor: Floats, weight: float, variances: Floats, covariance: Floats) -> None:
+    """Add a multiple of a factor's square to the variance of every state, and to the leading covariance."""
+    n = variances.size
     for i in range(n):
-        variances[i] = row_dot(work.factor[i], work.factor[i], 0, n)
+        variances[i] += weight * row_dot(factor[i], factor[i], 0, n)
     for i in range(len(covariance)):
-        for j in range(i + 1):
-            covariance[i, j] = covariance[j, i] = row_dot(work.factor[i], work.factor[j], 0, n)
+        for j in range(len(covariance)):
+            covariance[i, j] += weight * row_dot(factor[i], factor[j], 0, n)

@@ -1,6 +1,6 @@
 """Measurement models. To add one, write its builder in a module of its own and list it here."""
 
-from navfilters.measurements import accelerometer, gps, mounted, optical
+from navfilters.measurements import accelerometer, altimeter, gps, mounted, optical
 from navfilters.measurements.base import ModelBuilder
 
 MODELS: dict[str, ModelBuilder] = {
@@ -11,4 +11,5 @@ MODELS: dict[str, ModelBuilder] = {
     "accelerometer": accelerometer.accelerometer,
     "star_camera": mounted.star_camera,
     "lidar": mounted.lidar,
+    "altimeter": altimeter.altimeter,
 }

@@ -30,6 +30,8 @@ class Channel:
     constants: Floats = field(default_factory=lambda: np.zeros(0))
     wraps: bool = False
     """An angle, whose differences are taken the short way round."""
+    is_rough: bool = False
+    """It follows terrain, and gets the SRMEKF's special treatment."""
     is_residual: bool = False
     """The measurement is in the context, and the kernel gives its difference from the prediction."""
 

@@ -1,4 +1,4 @@
-"""GPS pseudorange and Doppler, with states for the clock, the ionosphere and each satellite's broadcast error.
+"""GPS pseudorange and Doppler, with states for the clock, the ionosphere and the broadcast errors.
 
 Left out of the partials: the ionosphere's gradient (under 1e-3) and terms of the order of v/c (1e-5).
 """

@@ -31,7 +31,7 @@ from navfilters.measurements.base import VALUE, Channel, MeasurementModel, Senso
 from navfilters.state import attitude_of
 
 # Constants: the index of the attitude, or -1; the mounting; the lever arm; which component to give.
-_ATTITUDE, _MOUNTING, _LEVER_ARM, _COMPONENT = 0, 1, 5, 8
+_ATTITUDE, MOUNTING, LEVER_ARM, _COMPONENT, MOUNTED_CONSTANTS = 0, 1, 5, 8, 9
 _AZIMUTH, _ELEVATION = 0, 1
 # A landmark's context: its position, then its north, east and up, all on ICRF axes.
 _SITE, _NORTH, _EAST, _UP = 0, 3, 6, 9
@@ -40,7 +40,7 @@ _SITE, _NORTH, _EAST, _UP = 0, 3, 6, 9
 def star_camera(setup: SensorSetup) -> MeasurementModel:
     """Each channel is one component of the turn from the reported attitude to the estimated one."""
     channels = {
-        f"angle_{axis}": Channel(_attitude_residual, _constants(setup, i), is_residual=True)
+        f"angle_{axis}": Channel(_attitude_residual, mounted_constants(setup, i), is_residual=True)
         for i, axis in enumerate("xyz")
     }
     return MeasurementModel(channels, lambda table, t_s, run: stack(QUATERNION, table))
@@ -58,14 +58,14 @@ def lidar(setup: SensorSetup) -> MeasurementModel:
         vectors[:, 0] += setup.ephemeris.position_m(body, t_s)
         return vectors.reshape(len(t_s), 12)
 
-    channels = {"range": Channel(_range, _constants(setup, 0))}
+    channels = {"range": Channel(_range, mounted_constants(setup, 0))}
     for frame, model in (("site", _site_angle), ("body", _body_angle)):
-        channels[f"{frame}_azimuth"] = Channel(model, _constants(setup, _AZIMUTH), wraps=True)
-        channels[f"{frame}_elevation"] = Channel(model, _constants(setup, _ELEVATION))
+        channels[f"{frame}_azimuth"] = Channel(model, mounted_constants(setup, _AZIMUTH), wraps=True)
+        channels[f"{frame}_elevation"] = Channel(model, mounted_constants(setup, _ELEVATION))
     return MeasurementModel(setup.measured(channels), context)
 
 
-def _constants(setup: SensorSetup, component: int) -> Floats:
+def mounted_constants(setup: SensorSetup, component: int) -> Floats:
     return np.array(
         [setup.layout.index("ax"), *setup.settings["mounting"], *setup.settings["lever_arm_m"], component],
         float,
@@ -79,7 +79,7 @@ def _attitude_residual(
     index, axis, mounting = (
         int(constants[_ATTITUDE]),
         int(constants[_COMPONENT]),
-        load_quaternion(constants, _MOUNTING),
+        load_quaternion(constants, MOUNTING),
     )
     turn_rad = to_rotation_vector(
         compose(inverse(load_quaternion(context, 0)), compose(attitude_of(state, index), mounting))
@@ -93,7 +93,7 @@ def _attitude_residual(
 
 
 @kernel
-def _attitude(state: Floats, constants: Floats) -> Quaternion:
+def body_attitude(state: Floats, constants: Floats) -> Quaternion:
     return (
         attitude_of(state, int(constants[_ATTITUDE])) if constants[_ATTITUDE] >= 0 else (0.0, 0.0, 0.0, 1.0)
     )
@@ -101,17 +101,17 @@ def _attitude(state: Floats, constants: Floats) -> Quaternion:
 
 @kernel
 def _from_site_m(state: Floats, attitude: Quaternion, context: Floats, constants: Floats) -> Vector:
-    return subtract(add(load(state, 0), rotate(attitude, load(constants, _LEVER_ARM))), load(context, _SITE))
+    return subtract(add(load(state, 0), rotate(attitude, load(constants, LEVER_ARM))), load(context, _SITE))
 
 
 @kernel
-def _set_partials(
+def set_mounted_partials(
     by_position: Vector, by_turn: Vector, attitude: Quaternion, constants: Floats, jacobian: Floats
 ) -> None:
     """``by_turn`` is on body axes, and leaves out the swing of the lever arm."""
     store(jacobian, 0, by_position)
     if constants[_ATTITUDE] >= 0:
-        swing = cross(load(constants, _LEVER_ARM), rotate(inverse(attitude), by_position))
+        swing = cross(load(constants, LEVER_ARM), rotate(inverse(attitude), by_position))
         store(jacobian, int(constants[_ATTITUDE]), add(by_turn, swing))
 
 
@@ -130,30 +130,30 @@ def _bearing(
 
 @kernel
 def _range(state: Floats, context: Floats, constants: Floats, jacobian: Floats, result: Floats) -> None:
-    attitude = _attitude(state, constants)
+    attitude = body_attitude(state, constants)
     line_m = _from_site_m(state, attitude, context, constants)
     result[VALUE] = norm(line_m)
     if jacobian.size:
-        _set_partials(unit(line_m), ZERO, attitude, constants, jacobian)
+        set_mounted_partials(unit(line_m), ZERO, attitude, constants, jacobian)
 
 
 @kernel
 def _site_angle(state: Floats, context: Floats, constants: Floats, jacobian: Floats, result: Floats) -> None:
-    attitude = _attitude(state, constants)
+    attitude = body_attitude(state, constants)
     line_m = _from_site_m(state, attitude, context, constants)
     result[VALUE], gradient = _bearing(
         line_m, load(context, _NORTH), load(context, _EAST), load(context, _UP), constants[_COMPONENT]
     )
     if jacobian.size:
-        _set_partials(gradient, ZERO, attitude, constants, jacobian)
+        set_mounted_partials(gradient, ZERO, attitude, constants, jacobian)
 
 
 @kernel
 def _body_angle(state: Floats, context: Floats, constants: Floats, jacobian: Floats, result: Floats) -> None:
-    attitude, mounting = _attitude(state, constants), load_quaternion(constants, _MOUNTING)
+    attitude, mounting = body_attitude(state, constants), load_quaternion(constants, MOUNTING)
     axes = compose(attitude, mounting)
     seen_m = rotate(inverse(axes), scale(-1.0, _from_site_m(state, attitude, context, constants)))
     result[VALUE], gradient = _bearing(seen_m, IDENTITY[2], IDENTITY[0], IDENTITY[1], constants[_COMPONENT])
     if jacobian.size:
         by_turn = rotate(mounting, cross(gradient, seen_m))
-        _set_partials(scale(-1.0, rotate(axes, gradient)), by_turn, attitude, constants, jacobian)
+        set_mounted_partials(scale(-1.0, rotate(axes, gradient)), by_turn, attitude, constants, jacobian)

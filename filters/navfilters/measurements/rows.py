@@ -13,7 +13,7 @@ from navcore.manifest import Quantity
 from navfilters.measurements.base import ADDED_VARIANCE, VALUE, Channel
 from navfilters.state import State, StateLayout
 
-_ADDRESS, _CONSTANTS, _CONSTANTS_END, _CONTEXT_WIDTH, _WRAPS, _BIAS, _MARKOV, _SCALE = range(8)
+_ADDRESS, _CONSTANTS, _CONSTANTS_END, _CONTEXT_WIDTH, _WRAPS, _ROUGH, _BIAS, _MARKOV, _SCALE = range(9)
 NO_BIASES = (-1, -1, -1)
 
 
@@ -72,7 +72,15 @@ def merge(all_series: Sequence[Series]) -> Rows:
         channel, width = series.channel, series.context.shape[1]
         address, first = address_of(channel.kernel, *[vector] * 5), place(channel.constants)
         channels.append(
-            [address, first, first + channel.constants.size, width, channel.wraps, *series.bias_states]
+            [
+                address,
+                first,
+                first + channel.constants.size,
+                width,
+                channel.wraps,
+                channel.is_rough,
+                *series.bias_states,
+            ]
         )
         starts.append(place(series.context) + width * np.arange(len(series.t_s)))
     t_s, observed, variance = (
@@ -88,7 +96,7 @@ def merge(all_series: Sequence[Series]) -> Rows:
         variance[order],
         which[order],
         np.concatenate(starts)[order],
-        np.array(channels, np.int64).reshape(-1, 8),
+        np.array(channels, np.int64).reshape(-1, 9),
         np.concatenate(numbers),
     )
 
@@ -115,6 +123,11 @@ def predict_row(rows: Rows, row: int, state: Floats, jacobian: Floats, result: F
             if jacobian.size:
                 jacobian[bias] = 1.0
     return value
+
+
+@kernel
+def is_rough(rows: Rows, row: int) -> bool:
+    return rows.channels[rows.channel[row], _ROUGH] != 0
 
 
 @kernel

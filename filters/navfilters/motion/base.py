@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from navcore.arrays import Floats
-from navcore.jit import address_of, kernel
-from navcore.matrices import copy_row, matrix_product, transform_covariance
+from navcore.jit import address_of, call, kernel
+from navcore.matrices import copy_row, matrix_product, new_matrix, transform_covariance
 from navfilters.state import State
 
 
@@ -37,6 +37,32 @@ class MotionModel:
     def bind(self, run: int) -> Motion:
         data, matrix = self.data_for_run(run), np.zeros((2, 2))
         return Motion(address_of(self.kernel, data, 0.0, 0.0, matrix, matrix, matrix), data, len(self.states))
+
+
+class Inner(NamedTuple):
+    """A model whose states lead those of another, which adds independent ones."""
+
+    motion: Motion
+    transition: Floats
+    noise: Floats
+
+
+def bind_inner(model: MotionModel, run: int) -> Inner:
+    size = len(model.states)
+    return Inner(model.bind(run), new_matrix(size, size), new_matrix(size, size))
+
+
+@kernel
+def propagate_inner(
+    inner: Inner, start_s: float, stop_s: float, states: Floats, transition: Floats, noise: Floats
+) -> None:
+    """Fill the leading block of the larger matrices, and clear the rest."""
+    call(inner.motion.address, (inner.motion.data, start_s, stop_s, states, inner.transition, inner.noise))
+    transition[:] = 0.0
+    noise[:] = 0.0
+    for row in range(inner.motion.size):
+        copy_row(inner.transition[row], transition[row], inner.motion.size)
+        copy_row(inner.noise[row], noise[row], inner.motion.size)
 
 
 @kernel

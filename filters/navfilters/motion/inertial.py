@@ -25,8 +25,9 @@ def inertial_model(
     name: str, data: VehicleData, ephemeris: Ephemeris, settings: FilterSettings
 ) -> MotionModel:
     sensor = data.manifest.sensors[name]
-    # The IMU senses these, so they are no longer forces to model or noise to allow for.
-    unsensed = settings.model_copy(update={"surface_forces": False, "stated_process_noise": False})
+    # The IMU senses these, so they are no longer forces to model or, unless gated, noise to allow for.
+    stated = settings.stated_process_noise and settings.accelerometer_gate_m_s2 > 0
+    unsensed = settings.model_copy(update={"surface_forces": False, "stated_process_noise": stated})
     forces, noise = known_forces(data, ephemeris, unsensed, 6)
     errors = _error_states(name, sensor) if settings.bias_states else []
     states = [*ORBIT_STATES, *ATTITUDE_STATES, *(state for state, _ in errors)]
@@ -41,6 +42,7 @@ def inertial_model(
     def data_for_run(run: int) -> strapdown.Strapdown:
         burns = onboard.read_burns(data, run)
         samples = _samples(name, data, run, burns[:, commands.BURN_TIME], imu.increment_per_unit)
+        _gate(samples, settings.accelerometer_gate_m_s2)
         return strapdown.Strapdown(
             forces, noise, imu, samples, burns, *steps, strapdown.new_scratch(forces, len(states))
         )
@@ -109,6 +111,17 @@ def _samples(name: str, data: VehicleData, run: int, burns_s: Floats, increment_
     return samples
 
 
+def _gate(samples: Floats, threshold_m_s2: float) -> None:
+    """Silence the accelerometer in quiet samples, by putting their change of velocity outside them."""
+    kicks_m_s = np.linalg.norm(samples[:, strapdown.INCREMENTS + 3 : strapdown.VARIANCES], axis=1)
+    quiet = kicks_m_s < threshold_m_s2 * (samples[:, strapdown.STOP] - samples[:, strapdown.START])
+    quiet &= np.isnan(samples[:, strapdown.IMPULSE])
+    samples[quiet, strapdown.IMPULSE], samples[quiet, strapdown.VARIANCES + 1] = (
+        samples[quiet, strapdown.START],
+        0.0,
+    )
+
+
 def _remove_swing(samples: Floats, lever_arm_m: Floats) -> None:
     """Take out the velocity that the IMU gains by turning about the centre of mass.
 
@@ -141,6 +154,6 @@ def _check_coverage(name: str, data: VehicleData, run: int, starts_s: Floats, st
         missing = np.maximum(gaps_from_s, start_s) < np.minimum(gaps_to_s, end_s)
         if missing.any():
             raise ConfigError(
-                f"the IMU {name!r} has no samples {max(gaps_from_s[missing][0], start_s):.0f} s after the epoch in "
-                f"run {run}, within an arc; leave it out with --set 'sensors=[...]'"
+                f"the IMU {name!r} has no samples {max(gaps_from_s[missing][0], start_s):.0f} s "
+                f"after the epoch in run {run}, within an arc; leave it out with --set 'sensors=[...]'"
             )

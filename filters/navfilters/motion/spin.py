@@ -4,31 +4,25 @@ from typing import NamedTuple
 
 from navcore.arrays import Floats
 from navcore.filter_settings import FilterSettings
-from navcore.jit import call, kernel
-from navcore.matrices import copy_row, new_matrix
+from navcore.jit import kernel
 from navcore.rotations import Quaternion, compose, from_rotation_vector, inverse, rodrigues_turn, rotate
 from navcore.vectors import IDENTITY, Vector, add_scaled, load, scale
-from navfilters.motion.base import Motion, MotionModel
+from navfilters.motion.base import Inner, MotionModel, bind_inner, propagate_inner
 from navfilters.state import ATTITUDE_STATES, State, attitude_of, set_attitude
 
 _RATE = len(ATTITUDE_STATES)
 
 
 class Spin(NamedTuple):
-    inner: Motion
-    transition: Floats
-    noise: Floats
+    inner: Inner
     density_rad2_s3: float
 
 
 def with_spin(inner: MotionModel, settings: FilterSettings) -> MotionModel:
     rates = [State(f"rate_{axis}", "rad_s", settings.spin_sigma_rad_s) for axis in "xyz"]
-    size = len(inner.states)
 
     def data_for_run(run: int) -> Spin:
-        return Spin(
-            inner.bind(run), new_matrix(size, size), new_matrix(size, size), settings.spin_noise_rad2_s3
-        )
+        return Spin(bind_inner(inner, run), float(settings.spin_noise_rad2_s3))
 
     return MotionModel([*inner.states, *ATTITUDE_STATES, *rates], _propagate, data_for_run)
 
@@ -37,13 +31,8 @@ def with_spin(inner: MotionModel, settings: FilterSettings) -> MotionModel:
 def _propagate(
     spin: Spin, start_s: float, stop_s: float, states: Floats, transition: Floats, noise: Floats
 ) -> None:
-    first, dt_s = spin.inner.size, stop_s - start_s
-    call(spin.inner.address, (spin.inner.data, start_s, stop_s, states, spin.transition, spin.noise))
-    transition[:] = 0.0
-    noise[:] = 0.0
-    for row in range(first):
-        copy_row(spin.transition[row], transition[row], first)
-        copy_row(spin.noise[row], noise[row], first)
+    first, dt_s = spin.inner.motion.size, stop_s - start_s
+    propagate_inner(spin.inner, start_s, stop_s, states, transition, noise)
     _fill_partials(
         load(states[0], first), scale(dt_s, load(states[0], first + _RATE)), dt_s, first, transition
     )

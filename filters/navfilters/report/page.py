@@ -10,6 +10,7 @@ import numpy as np
 
 from navcore.columns import TIME
 from navfilters.report import figures
+from navfilters.report.terrain import terrain_figure
 from navfilters.scoring.scores import Scores, figure
 from navfilters.scoring.tally import CONFIDENCE, LOST_NEES, FilterScores
 
@@ -62,6 +63,11 @@ def _body(scores: Scores) -> Iterator[str]:
     for name in (name for name, sensor in manifest.sensors.items() if sensor.type == "gps"):
         image = figures.as_data_uri(figures.tracking_figure(scores.dataset, name))
         yield _tag("h2", f"Signals of {name}") + _image(image, "Satellites tracked against distance")
+    for name in (name for name, sensor in manifest.sensors.items() if sensor.type == "altimeter"):
+        if ground := terrain_figure(scores.dataset, name):
+            yield _tag("h2", f"Terrain under {name}") + _image(
+                figures.as_data_uri(ground), "Ground track and profile"
+            )
     for name, details in scores.details.items():
         yield (
             _tag("h2", name)

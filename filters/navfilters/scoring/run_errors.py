@@ -55,7 +55,6 @@ class RunErrors:
     rtn_errors: Floats
     terms: dict[str, Floats]
     """At the scored epochs, all that is to be averaged. What the estimates cannot give is absent."""
-    position_nees: Floats | None
 
 
 def check_has_truth(dataset: Dataset) -> None:
@@ -129,9 +128,7 @@ def compare(submission: Submission, truth: RunTruth) -> RunErrors:
 
     scored = np.zeros(len(epochs_ns), bool)
     scored[epochs[usable]] = True
-    terms = select_rows(terms, usable)
-    position_nees = terms.pop("position_nees", None)
-    return RunErrors(scored, int((~usable).sum()), rtn_errors[usable], terms, position_nees)
+    return RunErrors(scored, int((~usable).sum()), rtn_errors[usable], select_rows(terms, usable))
 
 
 def _orbit_terms(table: Columns, errors: Floats, rtn_errors: Floats, to_rtn: Floats) -> dict[str, Floats]:
@@ -180,7 +177,7 @@ def _attitude_terms(table: Columns, true: Columns) -> dict[str, Floats]:
 
 
 def _bias_terms(table: Columns, biases: Columns) -> dict[str, Floats]:
-    """For each bias: 1 where it can be compared, its squared error, that over its variance, and the variance."""
+    """For each bias: 1 where it is compared, its squared error, its NEES and its variance."""
     terms = {}
     for column in (column for column in biases if column in table):
         name, kind, unit = re.split("_(bias|markov)_(?!.*_(?:bias|markov)_)", column)

@@ -18,7 +18,7 @@ CONFIDENCE = 0.95
 RTN = ("radial", "along_track", "cross_track")
 RTN_UNITS = [(f"{axis}_position", "m") for axis in RTN] + [(f"{axis}_velocity", "m_s") for axis in RTN]
 ATTITUDE_AXES = [f"attitude_{axis}" for axis in "xyz"]
-_ARC_END_TERMS = ("position_square", "velocity_square", "attitude_square", "nees")
+_ARC_END_TERMS = ("position_square", "velocity_square", "attitude_square", "nees", "position_nees")
 _EXAMPLE_RUNS = 3
 
 
@@ -58,12 +58,14 @@ class Tally:
         self._runs += 1
         self._due += len(all_slots)
         self._unusable += run.unusable
-        if not run.scored[-1] or (run.position_nees is not None and run.position_nees[-1] > LOST_NEES):
+        if not run.scored[-1] or (
+            "position_nees" in run.terms and run.terms["position_nees"][-1] > LOST_NEES
+        ):
             self._lost_runs.append(truth.run)
         ends_arc = np.append(np.diff(truth.arc) > 0, True)
         for row in np.flatnonzero(ends_arc[run.scored]):
-            values = [run.terms[name][row] if name in run.terms else np.nan for name in _ARC_END_TERMS]
-            self._arc_ends[truth.arc[run.scored][row]].append(values)
+            ends = [run.terms[name][row] if name in run.terms else np.nan for name in _ARC_END_TERMS]
+            self._arc_ends[truth.arc[run.scored][row]].append(ends)
         if len(self._examples) < _EXAMPLE_RUNS:
             self._examples.append((truth.states[TIME][run.scored], run.rtn_errors))
 
@@ -171,11 +173,12 @@ def _share_in_band(epochs: Columns, name: str) -> float | None:
 
 
 def _arc_end(arc: int, rows: Floats) -> dict[str, Any]:
-    position, velocity, attitude, nees = rows.mean(axis=0).tolist()
+    position, velocity, attitude, nees, position_nees = rows.mean(axis=0).tolist()
     scores = {
         "position_rmse_m": position**0.5,
         "velocity_rmse_m_s": velocity**0.5,
         "attitude_rmse_rad": attitude**0.5,
         "anees": nees,
+        "position_anees": position_nees / 3,
     }
     return {"arc": arc} | {name: None if np.isnan(value) else value for name, value in scores.items()}

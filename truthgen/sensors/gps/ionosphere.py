@@ -29,7 +29,7 @@ class Ionosphere(Section):
     def model_settings(self) -> dict[str, float]:
         """The layer for a filter: ``delay_per_m`` multiplies the difference of exponentials."""
         return {
-            "delay_per_m": self.vertical_tecu * _METRES_PER_TECU / (TOP_SCALE_M - BOTTOM_SCALE_M),
+            "delay_per_m": self.vertical_tecu * _METRES_PER_TECU / _outward(0.0, 0.0, math.inf),
             "base_radius_m": BASE_RADIUS_M,
             "top_scale_m": TOP_SCALE_M,
             "bottom_scale_m": BOTTOM_SCALE_M,

@@ -16,7 +16,7 @@ from truthgen.geometry import angles_between, dots, lengths, nearest_approach_m
 from truthgen.gnss.constellation import Constellation, nominal_constellation, sp3_constellation
 from truthgen.limits import check_rows
 from truthgen.reference.bodies import BODIES
-from truthgen.sensors.base import Instrument, Observation, Reading, Sensor, seen_rows
+from truthgen.sensors.base import Installation, Instrument, Observation, Reading, Sensor, seen_rows
 from truthgen.sensors.error_terms import (
     Errors,
     FrequencyErrors,
@@ -97,12 +97,14 @@ class GpsReceiver(Sensor):
     def needs_earth_orientation(self) -> bool:
         return self.orbits != "nominal"
 
-    def install(self, world: World, duration_s: float) -> Instrument:
+    def install(self, site: Installation) -> Instrument:
         if self.orbits == "nominal":
-            constellation = nominal_constellation(world)
+            constellation = nominal_constellation(site.world)
         else:
             names = [self.orbits] if isinstance(self.orbits, str) else self.orbits
-            constellation = sp3_constellation(names, world, *self.schedule.span_s(duration_s), "orbits")
+            constellation = sp3_constellation(
+                names, site.world, *self.schedule.span_s(site.duration_s), "orbits"
+            )
         settings = {
             "prns": [int(name[1:]) for name in constellation.satellites],
             "wavelength_m": GPS_L1_WAVELENGTH_M,
@@ -111,7 +113,9 @@ class GpsReceiver(Sensor):
             "ionosphere": self.ionosphere.model_settings(),
             "broadcast": self.broadcast.model_dump(),
         }
-        return Instrument(partial(self._observe, world, constellation, self.link.pattern(world)), settings)
+        return Instrument(
+            partial(self._observe, site.world, constellation, self.link.pattern(site.world)), settings
+        )
 
     def _observe(
         self,
@@ -123,7 +127,7 @@ class GpsReceiver(Sensor):
         streams: Streams,
     ) -> Observation:
         signals = _signals(world, constellation, flight, t_s)
-        known = np.isfinite(signals.sent).all(axis=1) & np.isfinite(signals.now).all(axis=1)
+        known = np.isfinite((signals.sent + signals.now).sum(axis=1))
         signals = signals.rows(known)
         cn0_db_hz = self._strength(signals, pattern)
         seen, hidden = seen_rows(len(cn0_db_hz), self._obstacles(world, signals, cn0_db_hz))

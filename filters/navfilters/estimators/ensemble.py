@@ -1,0 +1,45 @@
+"""Weighted sets of states. Row 0 of such an array is their mean; row 1 + i has weight i."""
+
+import math
+
+from navcore.arrays import Floats
+from navcore.jit import kernel
+from navcore.matrices import copy_row, row_add
+
+
+@kernel
+def normalize(log_weights: Floats, weights: Floats) -> None:
+    largest, total = -math.inf, 0.0
+    for log_weight in log_weights:
+        largest = max(largest, log_weight)
+    for i in range(weights.size):
+        log_weights[i] -= largest
+        weights[i] = math.exp(log_weights[i])
+        total += weights[i]
+    for i in range(weights.size):
+        weights[i] /= total
+
+
+@kernel
+def weighted_mean(states: Floats, weights: Floats) -> None:
+    """By differences from one member, so that a state which all share comes out exactly."""
+    mean, anchor = states[0], states[1]
+    mean[:] = 0.0
+    for member in range(weights.size):
+        state, weight = states[1 + member], weights[member]
+        for i in range(mean.size):
+            mean[i] += weight * (state[i] - anchor[i])
+    row_add(mean, 1.0, anchor, 0, mean.size)
+
+
+@kernel
+def add_spread(states: Floats, weights: Floats, mean: Floats, variances: Floats, covariance: Floats) -> None:
+    """Fill ``mean``, and add the members' scatter to every variance and to the leading covariance."""
+    copy_row(states[0], mean, mean.size)
+    for member in range(weights.size):
+        state = states[1 + member]
+        for i in range(mean.size):
+            weighted = weights[member] * (state[i] - mean[i])
+            variances[i] += weighted * (state[i] - mean[i])
+            for j in range(len(covariance) if i < len(covariance) else 0):
+                covariance[i, j] += weighted * (state[j] - mean[j])

@@ -1,0 +1,81 @@
+"""The ground under an altimeter: the track on shaded relief, and the profile along it."""
+
+import numpy as np
+from matplotlib.colors import LightSource
+from matplotlib.figure import Figure
+from scipy.interpolate import CubicHermiteSpline
+
+from navcore import onboard
+from navcore.arrays import Floats
+from navcore.columns import POSITION, TIME, VELOCITY, stack
+from navcore.constants import MOON_RADIUS_M
+from navcore.dataset import MEASUREMENTS, TRUE_STATES, Dataset, seconds_since, sensor_table
+from navcore.ephemeris import MOON_ME
+from navcore.terrain import ground_height_m, pack_tile, read_tile
+from navfilters.report.figures import BLUE, ORANGE
+
+_POINTS, _RELIEF_PIXELS = 1500, 700
+
+
+def terrain_figure(dataset: Dataset, sensor: str) -> Figure | None:
+    """For run 0, while the sensor measures, on the finest map. None if there is no map or no measurement."""
+    maps = dataset.manifest.sensors[sensor].settings["ground"]["maps"]
+    times_s = seconds_since(dataset.manifest.epoch_tai_ns, dataset.read(f"{MEASUREMENTS}/{sensor}", 0)[TIME])
+    if not maps or len(times_s) < 2:
+        return None
+    finest = max(maps, key=lambda record: record["geometry"]["px_per_deg"])
+    surface = pack_tile(read_tile(dataset.read(sensor_table(finest["table"], sensor)), finest["geometry"]))
+    track_m = _track_m(dataset, np.linspace(times_s[0], times_s[-1], _POINTS))
+    radius_m = np.linalg.norm(track_m, axis=1)
+    places = track_m / radius_m[:, None]
+    flown_km = (
+        np.cumsum(np.linalg.norm(np.diff(places, axis=0, prepend=places[:1]), axis=1)) * MOON_RADIUS_M / 1e3
+    )
+
+    figure = Figure(figsize=(10, 6.4), layout="constrained")
+    relief, profile = figure.subplots(2, 1, height_ratios=[3, 2])
+    # A view from straight above the end of the track, north up, has no trouble with the seam or a pole.
+    east = np.cross([0.0, 1e-12, 1.0], places[-1])
+    axes = np.array([east, np.cross(places[-1], east)]) / np.linalg.norm(east)
+    x_km, y_km = axes @ places[places @ places[-1] > 0].T * MOON_RADIUS_M / 1e3
+    margin_km = 15 + 0.05 * max(np.ptp(x_km), np.ptp(y_km))
+    extent = (x_km.min() - margin_km, x_km.max() + margin_km, y_km.min() - margin_km, y_km.max() + margin_km)
+    step_km = max(extent[1] - extent[0], extent[3] - extent[2]) / _RELIEF_PIXELS
+    plane = (
+        np.stack(np.meshgrid(np.arange(*extent[:2], step_km), np.arange(*extent[2:], step_km)[::-1]), axis=-1)
+        * 1e3
+        / MOON_RADIUS_M
+    )
+    heights_m = _heights_m(
+        surface,
+        plane @ axes + np.sqrt((1 - np.sum(plane**2, axis=-1, keepdims=True)).clip(min=0)) * places[-1],
+    )
+    filled_m = np.nan_to_num(heights_m, nan=float(np.nan_to_num(_heights_m(surface, places[-1]))))
+    shade = LightSource(315, 35).hillshade(filled_m, dx=1e3 * step_km, dy=1e3 * step_km, vert_exag=3)
+    relief.imshow(np.where(np.isnan(heights_m), np.nan, shade), cmap="gray", extent=extent)
+    relief.plot(x_km, y_km, color=ORANGE)
+    relief.plot(x_km[-1], y_km[-1], "o", color=ORANGE)
+    kind = "with synthetic detail" if finest["geometry"]["synthetic"] else "measured"
+    title = f"Ground track of run 0 on the {finest['geometry']['px_per_deg']:g} px/deg map ({kind})"
+    relief.set(title=title, xlabel="East of the track's end (km)", ylabel="North (km)")
+    relief.grid(False)
+
+    profile.plot(flown_km, (radius_m - MOON_RADIUS_M) / 1e3, color=BLUE, label="Vehicle")
+    profile.plot(flown_km, _heights_m(surface, places) / 1e3, color="#6b5b4b", label="Ground")
+    profile.set(xlabel="Distance over the ground (km)", ylabel="Height above 1737.4 km (km)")
+    profile.legend()
+    return figure
+
+
+def _track_m(dataset: Dataset, t_s: Floats) -> Floats:
+    ephemeris, states = onboard.read_ephemeris(dataset.vehicle_data()), dataset.read(TRUE_STATES, 0)
+    states_s = seconds_since(dataset.manifest.epoch_tai_ns, states[TIME])
+    r_m = CubicHermiteSpline(states_s, stack(POSITION, states), stack(VELOCITY, states))(t_s)
+    return np.einsum(
+        "nij,ni->nj", ephemeris.rotation_to_icrf(MOON_ME, t_s), r_m - ephemeris.position_m("moon", t_s)
+    )
+
+
+def _heights_m(surface: Floats, places: Floats) -> Floats:
+    x, y, z = np.moveaxis(places, -1, 0)
+    return ground_height_m(surface, np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x))

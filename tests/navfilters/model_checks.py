@@ -1,0 +1,62 @@
+"""Checks that every motion and measurement model goes through."""
+
+import numpy as np
+import pytest
+
+from navcore.columns import TIME
+from navcore.filter_settings import FilterSettings
+from navcore.matrices import new_matrix
+from navfilters.assembly import Filter
+from navfilters.measurements.rows import difference, predict_row
+
+
+def assembled(dataset, **settings):
+    return Filter(dataset.vehicle_data(), FilterSettings(estimator="ekf", **settings))
+
+
+def true_states(ekf, dataset):
+    """The truth table as the filter's state vectors, with every bias at zero."""
+    table = dataset.read("truth/state", 0)
+    return np.column_stack([table.get(column, 0.0 * table[TIME]) for column in ekf.layout.columns()])
+
+
+def propagate(model, states, stop_s, start_s=0.0):
+    size, moved = len(model.states), new_matrix(*states.shape)
+    transition, noise = new_matrix(size, size), new_matrix(size, size)
+    moved[:, :size] = states
+    model.kernel(model.data_for_run(0), start_s, stop_s, moved, transition, noise)
+    return moved[:, :size], transition[:, :size], noise[:, :size]
+
+
+def _rows_with_states(ekf, dataset):
+    rows, table = ekf.rows(0), dataset.read("truth/state", 0)
+    epochs_s = (table[TIME] - dataset.manifest.epoch_tai_ns) / 1e9
+    assert np.isin(rows.t_s, epochs_s).all()
+    return rows, true_states(ekf, dataset)[np.searchsorted(epochs_s, rows.t_s)]
+
+
+def residuals(ekf, dataset):
+    """Each measurement less what the filter's model makes of the true state."""
+    rows, states = _rows_with_states(ekf, dataset)
+    predicted = [predict_row(rows, row, state, np.zeros(0), np.zeros(2)) for row, state in enumerate(states)]
+    return np.array([difference(rows, row, rows.observed[row], value) for row, value in enumerate(predicted)])
+
+
+def assert_jacobians(ekf, dataset, orbit_steps, biases=0.1, **tolerances):
+    """Against central differences. The tolerances apply to each partial times its step."""
+    (rows, states), size = _rows_with_states(ekf, dataset), ekf.layout.size
+    steps = np.array([*orbit_steps, *[0 if name[0] == "q" else 1e-4 for name in ekf.layout.columns()[6:]]])
+    states[:, len(ekf.layout.motion_states) :] += biases
+    jacobian, result = np.zeros(size), np.zeros(2)
+    for row in range(0, len(states), 1 + len(states) // 100):
+        predict_row(rows, row, states[row], jacobian, result)
+        plus, minus = (
+            np.array(
+                [
+                    predict_row(rows, row, states[row] + sign * step, np.zeros(0), result)
+                    for step in np.diag(steps)
+                ]
+            )
+            for sign in (1, -1)
+        )
+        assert jacobian * steps == pytest.approx((plus - minus) / 2, **tolerances)

@@ -1,0 +1,244 @@
+"""A powered descent to the Moon. The path is laid down, and the thrust is whatever flies it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import spiceypy
+from numpy.polynomial import chebyshev
+from scipy.interpolate import BPoly, CubicSpline
+from scipy.optimize import brentq
+from scipy.spatial.transform import Rotation
+
+from navcore import commands
+from navcore.arrays import Floats
+from navcore.constants import HIGHEST_GROUND_M, MOON_RADIUS_M, NS_PER_S, STANDARD_GRAVITY_M_S2
+from navcore.dataset import nanoseconds
+from navcore.ephemeris import MOON_ME
+from navcore.errors import ConfigError
+from navcore.gravity import Gravity, gravity_acceleration
+from navcore.grids import interpolate
+from navcore.jit import kernel
+from navcore.terrain import ground_height_m
+from navcore.vectors import load, store, subtract
+from truthgen.dynamics.disturbances import disturbed_legs, nominal_legs
+from truthgen.dynamics.equations import build_equations
+from truthgen.dynamics.force_model import load_forces
+from truthgen.dynamics.propagator import Propagator
+from truthgen.dynamics.trajectory import SENSED, Trajectory, fitted, joined
+from truthgen.geometry import latitude_longitude_rad, lengths, units
+from truthgen.reference.bodies import BODIES
+from truthgen.reference.inputs import Inputs
+from truthgen.scenario.descent import Descent
+from truthgen.scenario.schema import Scenario
+from truthgen.streams import Streams
+from truthgen.terrain.ground import Surfaces
+from truthgen.trajectories.mission import Mission, sky_request
+from truthgen.trajectories.states import spread_factor
+from truthgen.trajectories.thrust import segments
+from truthgen.world import World, build_world
+
+_DEGREE = 20  # of the polynomial that carries the path into ICRF, to under a micron
+_STEP_S, _CHECK_S = 5.0, 0.1
+_TRACK_SHARE = 1 - 5 / 8 + 1 / 24  # of the distance that the speed at ignition would cover
+
+
+def descent_mission(scenario: Scenario, descent: Descent, inputs: Inputs) -> Mission:
+    ignition_s, end_s = (
+        nanoseconds(np.array([descent.coast_s, descent.coast_s + descent.powered_s])) / NS_PER_S
+    )
+    if scenario.duration_s is not None and scenario.duration_s > end_s:
+        raise ConfigError(f"duration_s: the descent lasts only {end_s} s")
+    world = build_world(scenario.epoch_tai_ns, sky_request(scenario, end_s), inputs)
+    forces = load_forces(scenario, world, scenario.spacecraft.mass_kg, {"moon": BODIES["moon"].gm_m3_s2})
+    gm_m3_s2 = forces.record.gm_m3_s2["moon"]
+    lander = _Lander.plan(
+        descent, Surfaces(scenario.terrain, world), forces.gravity, gm_m3_s2, ignition_s, end_s
+    )
+    equations = build_equations(forces.gravity, forces.surfaces, commands.NO_THRUST)
+    coaster = Propagator(
+        equations,
+        nominal_legs(commands.NO_THRUST, end_s),
+        scenario.integrator.tolerance_m,
+        solid_bodies=False,
+    )
+
+    # Kepler's motion, run backwards, is near enough to correct the start until the coast meets the path.
+    wanted = spiceypy.prop2b(gm_m3_s2, lander.planned(np.array([ignition_s]))[0, :6].copy(), -ignition_s)
+    start = np.append(wanted, scenario.spacecraft.mass_kg or 1.0)
+    for _ in range(4):
+        start[:6] += wanted - spiceypy.prop2b(
+            gm_m3_s2, coaster.fly(0.0, start, ignition_s).final_state()[:6], -ignition_s
+        )
+
+    def fly(streams: Streams) -> Trajectory:
+        state = start + spread_factor(scenario.dispersion, start) @ streams.generator(
+            "dispersion"
+        ).standard_normal(7)
+        legs = disturbed_legs(
+            commands.NO_THRUST, end_s, scenario.forces.random_acceleration, scenario.thrust_errors, streams
+        )
+        miss_m = streams.generator("landing").normal(0, descent.landing_sigma_m, 2)
+        return lander.land(
+            replace(coaster, legs=legs).fly(0.0, state, ignition_s), miss_m, f"run {streams.run}"
+        )
+
+    nominal = lander.land(coaster.fly(0.0, start, ignition_s), np.zeros(2), "the nominal descent")
+    forces = replace(forces, record=forces.record.model_copy(update={"thrust_is_known": False}))
+    has_mass = scenario.spacecraft.mass_kg is not None
+    return Mission(
+        world, min(scenario.span_s, end_s), has_mass, nominal, fly, forces, [], clears_the_moon=True
+    )
+
+
+@dataclass(frozen=True)
+class _Lander:
+    descent: Descent
+    world: World
+    gravity: Gravity
+    span_s: tuple[float, float]
+    site_axes: Floats
+    """Up, east and north as rows, on mean-Earth axes."""
+    surface: Floats
+    series: Floats
+    """Chebyshev coefficients of the nominal powered path in ICRF."""
+
+    @classmethod
+    def plan(
+        cls,
+        descent: Descent,
+        surfaces: Surfaces,
+        gravity: Gravity,
+        gm_m3_s2: float,
+        start_s: float,
+        end_s: float,
+    ) -> "_Lander":
+        world, span_s = surfaces.world, end_s - start_s
+        site_axes = (
+            Rotation.from_euler("ZY", [descent.longitude_deg, -descent.latitude_deg], degrees=True)
+            .as_matrix()
+            .T
+        )
+        up, ahead = (
+            site_axes[0],
+            np.array([np.sin(h := np.radians(descent.heading_deg)), np.cos(h)]) @ site_axes[1:],
+        )
+        site_m = MOON_RADIUS_M + _ground_m(surfaces.true_surface(up[None]), up[None], "the descent")[0]
+        perilune_m, apolune_m = site_m + descent.ignition_height_m, site_m + descent.apolune_height_m
+        speed_m_s = np.sqrt(2 * gm_m3_s2 * apolune_m / (perilune_m * (perilune_m + apolune_m)))
+
+        def series(rate_rad_s: float) -> Floats:
+            """Height is a cubic in time. Speed over the ground falls nearly linearly, then fades to zero."""
+            u = (chebyshev.chebpts1(_DEGREE + 1) + 1) / 2
+            drop_m = (descent.ignition_height_m - descent.end_height_m) * (3 * u**2 - 2 * u**3)
+            radius_m = perilune_m - drop_m + descent.end_sink_m_s * span_s * (u**2 - u**3)
+            angle = rate_rad_s * span_s * (u - 5 * u**2 / 8 + u**6 / 24 - _TRACK_SHARE)
+            fixed_m = radius_m[:, None] * (np.outer(np.cos(angle), up) + np.outer(np.sin(angle), ahead))
+            icrf_m = np.einsum(
+                "nij,nj->ni", world.ephemeris.rotation_to_icrf(MOON_ME, start_s + u * span_s), fixed_m
+            )
+            return chebyshev.chebfit(2 * u - 1, icrf_m, _DEGREE)
+
+        def excess_m_s(rate_rad_s: float) -> float:
+            return (
+                float(
+                    np.linalg.norm(
+                        chebyshev.chebval(-1.0, chebyshev.chebder(series(rate_rad_s), scl=2 / span_s))
+                    )
+                )
+                - speed_m_s
+            )
+
+        rate_rad_s = brentq(
+            excess_m_s, 0.9 * speed_m_s / perilune_m, 1.1 * speed_m_s / perilune_m, xtol=1e-16
+        )
+        # The coast needs terrain only if it comes down among the mountains.
+        low_s = start_s if perilune_m < HIGHEST_GROUND_M + 1e3 else 0.0
+        angles = np.linspace(-rate_rad_s * (low_s + span_s * _TRACK_SHARE), 0.0, 2000)
+        surface = surfaces.true_surface(np.outer(np.cos(angles), up) + np.outer(np.sin(angles), ahead))
+        return cls(descent, world, gravity, (start_s, end_s), site_axes, surface, series(rate_rad_s))
+
+    def planned(self, t_s: Floats) -> Floats:
+        """Nominal position, velocity and acceleration, shape (N, 9)."""
+        start_s, end_s = self.span_s
+        x, scale = 2 * (t_s - start_s) / (end_s - start_s) - 1, 2 / (end_s - start_s)
+        return np.hstack([chebyshev.chebval(x, chebyshev.chebder(self.series, n, scale)).T for n in range(3)])
+
+    def land(self, coast: Trajectory, miss_m: Floats, label: str) -> Trajectory:
+        """Add the powered flight. It blends out the coast's error, and ends ``miss_m`` east and north."""
+        (start_s, end_s), ignition = self.span_s, coast.final_state()
+        places = units(MOON_RADIUS_M * self.site_axes[0] + np.array([[0, 0], miss_m]) @ self.site_axes[1:])
+        ends_m = (
+            places
+            * (MOON_RADIUS_M + _ground_m(self.surface, places, label) + self.descent.end_height_m)[:, None]
+        )
+        shift_m = self.world.ephemeris.rotation_to_icrf(MOON_ME, np.array([end_s]))[0] @ (
+            ends_m[1] - ends_m[0]
+        )
+        error, rest = ignition[:6] - self.planned(np.array([start_s]))[0, :6], np.zeros(3)
+        blend = BPoly.from_derivatives(self.span_s, [[error[:3], error[3:], rest], [shift_m, rest, rest]])
+
+        def motion(t_s: Floats) -> tuple[Floats, Floats]:
+            """Position and velocity; and the specific force, which is the acceleration less gravity."""
+            path = self.planned(t_s.ravel()) + np.hstack([blend(t_s.ravel(), n) for n in range(3)])
+            _subtract_gravity(self.gravity, np.zeros(self.gravity.sky.width), t_s.ravel(), path)
+            return path[:, :6].reshape(*t_s.shape, 6), path[:, 6:].reshape(*t_s.shape, 3)
+
+        t_s = np.linspace(start_s, end_s, int(end_s - start_s) + 1)
+        specific, exhaust_m_s = motion(t_s)[1], self.descent.isp_s * STANDARD_GRAVITY_M_S2
+        spent_m_s = CubicSpline(t_s, lengths(specific)).antiderivative()
+
+        def state(t_s: Floats) -> Floats:
+            return np.concatenate(
+                [motion(t_s)[0], ignition[6] * np.exp(-spent_m_s(t_s) / exhaust_m_s)[..., None]], axis=-1
+            )
+
+        powered = fitted(
+            np.linspace(start_s, end_s, int((end_s - start_s) / _STEP_S) + 1),
+            state,
+            lambda t_s: motion(t_s)[1],
+        )
+        powered.dense[:, 0, SENSED:] += ignition[SENSED:]
+        # The last segment runs on, so that the engine still counts as lit at the last instant.
+        thrust_n, directions = lengths(specific) * state(t_s)[:, 6], units(specific)
+        thrust = segments(
+            np.append(t_s, end_s + 1), thrust_n, np.vstack([directions, directions[-1]]), exhaust_m_s
+        )
+        whole = joined([coast, powered], commands.NO_BURNS, thrust)
+        self._check_clearance(whole, label)
+        return whole
+
+    def _check_clearance(self, trajectory: Trajectory, label: str) -> None:
+        t_s = np.append(np.arange(0.0, self.span_s[1], _CHECK_S), self.span_s[1])
+        r_m = trajectory.state(t_s)[:, :3]
+        low = (lengths(r_m) < HIGHEST_GROUND_M) | (t_s == t_s[-1])
+        t_s, fixed_m = (
+            t_s[low],
+            np.einsum("nij,ni->nj", self.world.ephemeris.rotation_to_icrf(MOON_ME, t_s[low]), r_m[low]),
+        )
+        clearance_m = lengths(fixed_m) - MOON_RADIUS_M - _ground_m(self.surface, fixed_m, label)
+        if np.isnan(clearance_m).any():
+            self.world.caveats.append(
+                "The terrain has gaps under the descent, over which clearance is not checked."
+            )
+        clearance_m = np.nan_to_num(clearance_m, nan=np.inf)
+        if clearance_m.min() <= 0:
+            raise ConfigError(
+                f"trajectory.descent: {label} is {-clearance_m.min():.0f} m under the ground "
+                f"{t_s[clearance_m.argmin()]:.0f} s after the epoch; change heading_deg or raise the heights"
+            )
+
+
+def _ground_m(surface: Floats, places: Floats, label: str) -> Floats:
+    heights_m = ground_height_m(surface, *latitude_longitude_rad(places))
+    if np.isnan(heights_m[-1]):
+        raise ConfigError(
+            f"terrain: there is no data at the end of {label}; check terrain.dem and terrain.margin_m"
+        )
+    return heights_m
+
+
+@kernel
+def _subtract_gravity(gravity: Gravity, sky: Floats, t_s: Floats, path: Floats) -> None:
+    for i in range(t_s.size):
+        interpolate(gravity.sky, t_s[i], sky)
+        store(path[i], 6, subtract(load(path[i], 6), gravity_acceleration(gravity, sky, load(path[i], 0))))
