@@ -67,6 +67,15 @@ def select_rows(table: Columns, rows: NDArray[Any]) -> Columns:
     return {name: column[rows] for name, column in table.items()}
 
 
+def concatenate(tables: Sequence[Columns]) -> Columns:
+    """One after another. A table that lacks a column gets NaN in it."""
+    names = dict.fromkeys(name for table in tables for name in table)
+    return {
+        name: np.concatenate([table.get(name, np.full(len(table[TIME]), np.nan)) for table in tables])
+        for name in names
+    }
+
+
 def pack_covariances(states: Sequence[str], covariances: Floats) -> Columns:
     """Shape (N, n, n) as a table."""
     rows, columns = np.triu_indices(len(states))

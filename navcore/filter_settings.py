@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, StrictBool
+from pydantic import Field, StrictBool, model_validator
 
 from navcore.config import Count, Name, NonNegative, Number, Positive, PositiveCount, Section, validate
 
@@ -62,8 +62,9 @@ class FilterSettings(Section):
 
     sensors: tuple[Name, ...] | None = None
     """The sensors to use. Default: all."""
-    bias_states: StrictBool = True
-    """Estimate each bias, drift and scale error that the dataset states. Otherwise ignore them."""
+    bias_states: Literal["estimate", "consider", "ignore"] = "estimate"
+    """What to do about each bias, drift and scale error that the dataset states. To consider one (Schmidt) is
+    to allow for its covariance but never estimate it."""
     noise_scales: dict[Name, Positive] = {}
     """By sensor, a factor on its stated sigmas."""
     editing: StrictBool = True
@@ -111,6 +112,16 @@ class FilterSettings(Section):
     seed: Count = 0
     """Of the draws that the RBPF and the sampled update make."""
 
+    @model_validator(mode="after")
+    def _can_consider(self) -> "FilterSettings":
+        if self.bias_states == "consider" and self.estimator in ("rbpf", "gsf"):
+            raise ValueError(f'bias_states: the {self.estimator} cannot "consider"; use a Kalman filter')
+        return self
+
+    @property
+    def has_biases(self) -> bool:
+        return self.bias_states != "ignore"
+
     @property
     def gate_chi2(self) -> float:
         return float(self.editing_chi2) if self.editing else math.inf
@@ -127,9 +138,9 @@ def preset_document(presets: Mapping[str, Mapping[str, Any]], name: str) -> dict
 
 
 def resolve_presets(presets: Mapping[str, Mapping[str, Any]]) -> dict[str, FilterSettings]:
-    """Settings for each estimator and each named preset. Raises `ConfigError`."""
+    """The settings of each preset. Raises `ConfigError`."""
     validate(FilterSettings, {"estimator": ESTIMATORS[0], **presets.get(ALL_FILTERS, {})}, "filters.all")
-    names = [name for name in dict.fromkeys([*ESTIMATORS, *presets]) if name != ALL_FILTERS]
+    names = [name for name in presets if name != ALL_FILTERS]
     return {
         name: validate(FilterSettings, preset_document(presets, name), f"filters.{name}") for name in names
     }

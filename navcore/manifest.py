@@ -73,6 +73,28 @@ class ThrustErrors(Section):
     """How long a white draw lasts."""
 
 
+class BurnErrors(Section):
+    """How a real impulsive burn differs from the command, one sigma on each ICRF axis."""
+
+    bias_m_s: NonNegative = 0.0
+    """Added to every burn of a run."""
+    noise_m_s: NonNegative = 0.0
+    """Drawn for each burn."""
+    scale: NonNegative = 0.0
+    """Relative, constant over a run."""
+    misalignment_rad: NonNegative = 0.0
+    """A turn, constant over a run."""
+    attitude_rad: NonNegative = 0.0
+    """A turn drawn for each burn: the error in the knowledge of attitude."""
+
+
+class SlewErrors(Section):
+    bias_m_s: NonNegative = 0.0
+    """On each ICRF axis, the same for every slew of a run."""
+    noise_m_s: NonNegative = 0.0
+    """Drawn for each slew."""
+
+
 class Quantity(_Record):
     unit: str
     errors: ErrorStatistics
@@ -111,9 +133,37 @@ class Dynamics(_Record):
     drag_area_m2: float = 0.0
     random_acceleration_m2_s3: float = 0.0
     random_acceleration_hold_s: Positive = 1.0
+    quiet_acceleration_m2_s3: float = 0.0
+    quiet_windows_s: list[tuple[float, float]] = []
+    burn_errors: BurnErrors = BurnErrors()
+    slew_errors: SlewErrors = SlewErrors()
     thrust_errors: ThrustErrors = ThrustErrors()
     thrust_is_known: bool = True
     """False where thrust answers to the true state, as in a descent, so that only an IMU can tell it."""
+
+
+class PlannedCorrection(_Record):
+    """A burn that is planned at one time and aims at the nominal position at another, in s from the epoch."""
+
+    name: str
+    plan_s: float
+    burn_s: float
+    aim_s: float
+
+
+class Entry(_Record):
+    """Runs end on coming down through this distance from the centre."""
+
+    radius_m: float
+    latest_s: float
+
+
+class Plan(_Record):
+    dispersion: list[list[float]] | None = None
+    """Covariance of the true initial orbit. None if runs answer to it in a way that is not stated here."""
+    prior_is_nominal: bool = False
+    corrections: list[PlannedCorrection] = []
+    entry: Entry | None = None
 
 
 class Description(_Record):
@@ -135,6 +185,7 @@ class Description(_Record):
     """Position, velocity and, where it varies, mass."""
     has_attitude: bool
     dynamics: Dynamics
+    plan: Plan
     sensors: dict[Name, SensorRecord]
     filters: dict[Name, dict[str, Any]]
     """Recommended settings by filter name; those under 'all' apply to every filter."""

@@ -11,6 +11,7 @@ from navcore.ephemeris import Ephemeris, quaternions_of
 from navcore.harmonics import GravityField
 
 BURNS, THRUST, ATMOSPHERE = "onboard/burns", "onboard/thrust", "onboard/atmosphere"
+SLEWS = "onboard/slews"
 _EPHEMERIS, _ORIENTATION, _GRAVITY = "onboard/ephemeris_", "onboard/orientation_", "onboard/gravity_"
 
 _BURN_VALUES = ("delta_vx_m_s", "delta_vy_m_s", "delta_vz_m_s", "mass_ratio")
@@ -89,3 +90,13 @@ def read_thrust(data: VehicleData) -> Floats:
     table = data.read(THRUST)
     times = [seconds_since(data.manifest.epoch_tai_ns, table[name]) for name in _THRUST_TIMES]
     return np.column_stack([*times, stack(_THRUST_VALUES, table)])
+
+
+def slew_table(t_s: Floats, epoch_tai_ns: int) -> dict[str, Columns]:
+    return {SLEWS: {TIME: epoch_tai_ns + nanoseconds(t_s)}}
+
+
+def read_slews(data: VehicleData) -> Floats:
+    return (
+        seconds_since(data.manifest.epoch_tai_ns, data.read(SLEWS)[TIME]) if data.has(SLEWS) else np.zeros(0)
+    )

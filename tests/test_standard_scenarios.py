@@ -100,3 +100,9 @@ def test_the_rbpf_survives_a_10_m_measurement_under_a_190_km_prior(evaluate):
     assert scores["rbpf"]["position_rmse_m"] < 100
     assert 0.5 < scores["rbpf"]["anees"] < 2
     assert scores["ekf"]["anees"] > 100
+
+
+def test_lunar_return(evaluate):
+    for scores in evaluate("lunar-return", 24).values():
+        assert 0.5 < scores["anees"] < 1.5
+        assert scores["coverage"] == 1

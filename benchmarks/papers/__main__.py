@@ -6,13 +6,13 @@ from pathlib import Path
 
 import click
 
-from benchmarks.papers import angles_only, gps_transfer, lunar_descent, lunar_orbit, translunar
+from benchmarks.papers import angles_only, gps_transfer, lunar_descent, lunar_orbit, lunar_return, translunar
 from navcore.errors import DataError
 
 PAGE = Path(__file__).parents[2] / "docs/paper-results.md"
 STUDIES = {
     module.__name__.rpartition(".")[2]: module
-    for module in (translunar, angles_only, gps_transfer, lunar_orbit, lunar_descent)
+    for module in (translunar, angles_only, gps_transfer, lunar_orbit, lunar_descent, lunar_return)
 }
 INTRODUCTION = """\
 # Published results

@@ -29,7 +29,7 @@ def judged(
     if low == -math.inf:
         band = f"under {high:g}"
     else:
-        band = f"over {low:g}" if high == math.inf else f"{low:g} to {high:g}"
+        band = f"over {low:g}" if high == math.inf else f"{low:.6g} to {high:.6g}"
     verdict = "in band" if low <= ours <= high else "**does not reproduce**"
     return Row(result, published, f"{figure(ours)} {unit}".strip(), band, verdict)
 

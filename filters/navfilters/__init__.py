@@ -8,15 +8,18 @@ from navcore.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from navcore.dataset import Dataset, open_dataset
+    from navfilters.covariance.analysis import LinCov
     from navfilters.scoring.scores import Scores
-    from navfilters.workflows import evaluate, run, score, verify
+    from navfilters.workflows import evaluate, lincov, run, score, verify
 
 __all__ = [
     "Dataset",
+    "LinCov",
     "Scores",
     "UserError",
     "__version__",
     "evaluate",
+    "lincov",
     "open_dataset",
     "run",
     "score",
@@ -27,7 +30,8 @@ __getattr__ = lazy_exports(
     __name__,
     {
         "navcore.dataset": ("Dataset", "open_dataset"),
+        "navfilters.covariance.analysis": ("LinCov",),
         "navfilters.scoring.scores": ("Scores",),
-        "navfilters.workflows": ("evaluate", "run", "score", "verify"),
+        "navfilters.workflows": ("evaluate", "lincov", "run", "score", "verify"),
     },
 )

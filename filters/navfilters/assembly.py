@@ -20,25 +20,16 @@ from navcore.columns import (
     with_unit,
 )
 from navcore.dataset import MEASUREMENTS, PRIORS, SCORING_EPOCHS, VehicleData, nanoseconds, seconds_since
-from navcore.ephemeris import Ephemeris
-from navcore.errors import ConfigError, suggestion
 from navcore.filter_settings import FilterSettings
 from navcore.matrices import cholesky
 from navfilters.estimates import INNOVATION_COLUMNS
 from navfilters.estimators import RUNNERS
 from navfilters.estimators.base import Arc, Outcome, Track
 from navfilters.measurements import MODELS
-from navfilters.measurements.altimeter import MAP_ERROR, chosen_map
 from navfilters.measurements.base import MeasurementModel, SensorSetup
 from navfilters.measurements.rows import NO_BIASES, Rows, Series, add_bias_states, is_saturated, merge
-from navfilters.motion.base import MotionModel
-from navfilters.motion.inertial import inertial_model
-from navfilters.motion.map_error import with_map_error
-from navfilters.motion.orbit import orbit_model
-from navfilters.motion.spin import with_spin
+from navfilters.model_choice import IMU, chosen_sensors, motion_model
 from navfilters.state import REFERENCE, StateLayout, processes_of
-
-_IMU = "imu"  # the one type of sensor that drives the motion model instead of correcting it
 
 
 @dataclass(frozen=True)
@@ -53,18 +44,19 @@ class RunResult:
 class Filter:
     def __init__(self, data: VehicleData, settings: FilterSettings) -> None:
         self.data, self.settings = data, settings
-        ephemeris, sensors = onboard.read_ephemeris(data), _chosen_sensors(data, settings)
-        self.motion = _motion_model(data, ephemeris, settings, sensors)
+        ephemeris, sensors = onboard.read_ephemeris(data), chosen_sensors(data, settings)
+        self.ephemeris = ephemeris
+        self.motion = motion_model(data, ephemeris, settings)
         self.layout = StateLayout(self.motion.states)
         self.models: dict[str, MeasurementModel] = {}
         self._bias_states: dict[tuple[str, str], tuple[int, int, int]] = {}
         for name in sensors:
             sensor = data.manifest.sensors[name]
-            if sensor.type != _IMU:
+            if sensor.type != IMU:
                 self.models[name] = MODELS[sensor.type](
                     SensorSetup(name, data, ephemeris, self.layout, settings)
                 )
-                for quantity in self.models[name].channels if settings.bias_states else ():
+                for quantity in self.models[name].channels if settings.has_biases else ():
                     prefix, record = f"{name}_{quantity}", sensor.quantities[quantity]
                     self._bias_states[name, quantity] = add_bias_states(self.layout, prefix, record)
 
@@ -96,6 +88,8 @@ class Filter:
         )
         arc_of_epoch = np.searchsorted(starts_s, epochs_s, side="right") - 1
         reported = max(len(self._vector), self._attitude + 3)
+        consider = self.settings.bias_states == "consider"
+        considered = tuple(i for i, state in enumerate(self.layout.states) if consider and state.is_bias)
         return [
             Arc(
                 motion,
@@ -105,6 +99,7 @@ class Filter:
                 *self._belief(t_s, select_rows(priors, np.array([i]))),
                 epochs_s[arc_of_epoch == i],
                 reported,
+                considered,
             )
             for i, t_s in enumerate(starts_s)
         ]
@@ -159,40 +154,3 @@ class Filter:
         return table | dict(
             zip(INNOVATION_COLUMNS, [nis_sum.copy(), *np.array(counts, np.int64)], strict=True)
         )
-
-
-def _motion_model(
-    data: VehicleData, ephemeris: Ephemeris, settings: FilterSettings, sensors: list[str]
-) -> MotionModel:
-    imus = [name for name in sensors if data.manifest.sensors[name].type == _IMU]
-    if len(imus) > 1:
-        raise ConfigError(
-            f"sensors: a filter follows one IMU, not {' and '.join(imus)}; choose with --set 'sensors=[...]'"
-        )
-    if imus:
-        model = inertial_model(imus[0], data, ephemeris, settings)
-    elif not data.manifest.dynamics.thrust_is_known:
-        raise ConfigError("sensors: this dataset gives no thrust commands, so a filter needs an IMU")
-    else:
-        model = orbit_model(data, ephemeris, settings)
-        if any(data.manifest.sensors[name].uses_attitude for name in sensors):
-            model = with_spin(model, settings)
-    for sensor in (data.manifest.sensors[name] for name in sensors if settings.map_error_state):
-        chart = chosen_map(sensor.settings["ground"], settings.map) if "ground" in sensor.settings else None
-        if chart and chart["error_length_m"]:
-            return with_map_error(model, MAP_ERROR, ephemeris, chart["error_rms_m"], chart["error_length_m"])
-    return model
-
-
-def _chosen_sensors(data: VehicleData, settings: FilterSettings) -> list[str]:
-    sensors = data.manifest.sensors
-    chosen = list(dict.fromkeys(sensors if settings.sensors is None else settings.sensors))
-    for name in (*chosen, *settings.noise_scales):
-        if name not in sensors:
-            raise ConfigError(f"the dataset has no sensor {name!r}; {suggestion(name, sensors)}")
-        if sensors[name].type not in (*MODELS, _IMU):
-            raise ConfigError(
-                f"sensors: this release has no model for {name!r}, of type {sensors[name].type!r}; "
-                "upgrade it, or choose the others with --set 'sensors=[...]'"
-            )
-    return chosen

@@ -78,6 +78,56 @@ def score(dataset: Path, estimates: tuple[Path, ...], out: Path, overwrite: bool
 
 @main.command()
 @_dataset_argument
+@output_option
+@click.option(
+    "--filter", "name", default="ekf", metavar="NAME", help="The preset whose settings are analysed."
+)
+@click.option("--run", "number", default=0, help="The run along whose estimate to linearise.")
+@click.option(
+    "--sweep", "sweeps", multiple=True, metavar="SOURCE=F,F...", help="Scale a budget source's sigma."
+)
+@set_option
+@overwrite_option
+def lincov(
+    dataset: Path,
+    out: Path,
+    name: str,
+    number: int,
+    sweeps: tuple[str, ...],
+    overrides: tuple[str, ...],
+    overwrite: bool,
+) -> None:
+    """Linear covariance analysis, with an error budget."""
+    factors = dict(map(_parse_sweep, sweeps))
+    with progress_bars() as progress:
+        summary = navfilters.lincov(
+            dataset,
+            out,
+            filter=name,
+            run=number,
+            sweeps=factors,
+            overrides=overrides,
+            overwrite=overwrite,
+            progress=progress,
+        ).summary
+    for kind, size in summary["final"].items():
+        click.echo(f"Final {kind}, 1 sigma: {size['position_m']:,.1f} m, {size['velocity_m_s']:.4g} m/s")
+    for kind, angle_deg in summary["entry_fpa_3sigma_deg"].items():
+        if angle_deg is not None:
+            click.echo(f"Entry flight-path angle, 3 sigma, {kind.replace('_', ' ')}: {angle_deg:.3f} deg")
+    click.echo(f"Report: {out / 'lincov.html'}")
+
+
+def _parse_sweep(text: str) -> tuple[str, list[float]]:
+    source, _, factors = text.partition("=")
+    try:
+        return source.strip(), [float(factor) for factor in (factors or "0.25,0.5,1,2,4").split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text}: expected SOURCE=0.5,1,2", param_hint="--sweep") from None
+
+
+@main.command()
+@_dataset_argument
 def verify(dataset: Path) -> None:
     """Check every file of a dataset against its manifest."""
     with progress_bars() as progress:

@@ -32,6 +32,12 @@ class State:
     integrates_next: bool = False
     """The next state, which must be a constant or a random walk, is its rate."""
     since_s: float = 0.0
+    always_estimated: bool = False
+    """Like a clock, and unlike a bias, which settings may have only considered."""
+
+    @property
+    def is_bias(self) -> bool:
+        return bool(self.sigma or self.density) and not self.always_estimated
 
     @classmethod
     def stationary(cls, name: str, unit: str, sigma: float, tau_s: float) -> "State":

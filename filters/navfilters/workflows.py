@@ -1,21 +1,25 @@
 """The public functions behind the commands."""
 
+import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from navcore import parquet
 from navcore.config import Overrides
 from navcore.dataset import Dataset, open_dataset, write_file, write_tables
 from navcore.errors import ConfigError, DataError
 from navcore.output import atomic_folder
 from navcore.progress import Progress, silent, track
 from navfilters.assembly import Filter
+from navfilters.covariance.analysis import LinCov, analyze
 from navfilters.estimates import ESTIMATES, RECORD, Failure, FilterRecord, open_submissions
 from navfilters.scoring.run_errors import check_has_truth
 from navfilters.scoring.scores import EPOCH_SCORES, REPORT, SCORES, Scores, compute_scores
 from navfilters.selection import select_filters
 
 DatasetSource = Dataset | str | Path
+_LINCOV_FILES = ("lincov.json", "lincov.parquet", "lincov.html")
 
 
 def run(
@@ -75,6 +79,41 @@ def evaluate(
     ) as folder:
         names = _run_filters(dataset, filters, overrides, folder, progress)
         return _score(dataset, [folder / name for name in names], folder, progress)
+
+
+def lincov(
+    dataset: DatasetSource,
+    out: str | Path,
+    *,
+    filter: str = "ekf",
+    run: int = 0,
+    sweeps: Mapping[str, Sequence[float]] | None = None,
+    overrides: Overrides = (),
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> LinCov:
+    """Linear covariance analysis; writes lincov.json, lincov.parquet and lincov.html. Needs no truth.
+
+    Parameters
+    ----------
+    filter, overrides
+        The settings whose noise the filter assumes. The true noise is what the dataset states.
+    run
+        Models are linearised along the EKF's estimate of this run, with its measurement times.
+    sweeps
+        For sources in the error budget, factors by which to scale their sigmas.
+    """
+    from navfilters.report.lincov_page import write_lincov_page
+
+    data = open_dataset(dataset).vehicle_data()
+    settings = select_filters(data.manifest, [filter], overrides)[filter]
+    with atomic_folder(Path(out), overwrite, lambda file: file.as_posix() in _LINCOV_FILES) as folder:
+        result = analyze(data, settings, run, sweeps or {}, progress)
+        summary, epochs, page = _LINCOV_FILES
+        write_file(folder, summary, json.dumps(result.summary, indent=1, allow_nan=False).encode() + b"\n")
+        write_file(folder, epochs, parquet.encode(result.epochs))
+        write_lincov_page(result, data.manifest, folder / page)
+    return result
 
 
 def verify(dataset: DatasetSource, *, progress: Progress = silent) -> int:

@@ -306,3 +306,20 @@ def test_the_gaussian_sum_has_the_exact_posterior_of_two_modes():
     mean = np.average(x, weights=density)
     assert track.means[0, 0] == pytest.approx(mean, abs=0.03)
     assert track.variances[0, 0] == pytest.approx(np.average((x - mean) ** 2, weights=density), rel=0.01)
+
+
+@pytest.mark.parametrize("estimator", ["ekf", "ukf"])
+def test_a_considered_bias_gets_schmidts_update(estimator):
+    """The optimal gain with the bias's row set to zero, in Joseph's form."""
+    layout, h, observed = StateLayout(STATES), np.array([[1.0, 0, 1], [0.5, 2, 1]]), np.array([2.0, -1.0])
+    bias = layout.add(State("b", "", 0.7))
+    series = [
+        Series(Channel(linear), np.zeros(2), observed, np.array([0.1, 0.2]), h[:, :2].copy(), (bias, -1, -1))
+    ]
+    arc = replace(arc_of(series, layout, [0.0]), considered=(bias,))
+    track = run_kalman(arc, FilterSettings(estimator=estimator), ()).track
+    prior, noise = arc.factor @ arc.factor.T, np.diag([0.1, 0.2])
+    gain = prior @ h.T @ np.linalg.inv(h @ prior @ h.T + noise) * [[1], [1], [0]]
+    kept = np.eye(3) - gain @ h
+    assert track.means[0] == pytest.approx(arc.mean + gain @ (observed - h @ arc.mean))
+    assert track.covariances[0] == pytest.approx(kept @ prior @ kept.T + gain @ noise @ gain.T)

@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 
 import truthgen
 from navcore import commands
+from navcore.columns import ORBIT, stack
 from navcore.errors import ConfigError
 from truthgen.campaigns.campaign import prepare
 from truthgen.packaged import TRANSFERS
@@ -119,3 +120,65 @@ def test_guidance_brings_each_dispersed_run_into_the_same_lunar_orbit():
     assert (insertion, circularization) == pytest.approx(
         (-883.0, -22.8), abs=0.3
     )  # a prototype's, with no lunar field
+
+
+def test_the_lunar_return_is_converged_on_the_published_entry_and_every_run_reaches_it():
+    campaign = prepare(truthgen.load_scenario("lunar-return-paper", {"burns.tei1.delta_v_m_s.0": 439.3}))
+    entry = campaign.mission.nominal.state([398629.2125])[0]
+    assert entry[:3] == pytest.approx([-5895686.462, -1734099.864, -2117665.807], abs=1)
+    assert entry[3:6] == pytest.approx([582.479956, -7462.102846, 8050.955594], abs=1e-3)
+    for tables in map(campaign.run_tables, range(3)):
+        r, v = stack(ORBIT, tables["truth/events"]).reshape(2, 3)
+        assert np.degrees(np.arcsin(r @ v / np.linalg.norm(r) / np.linalg.norm(v))) == pytest.approx(
+            -6.06, abs=0.15
+        )
+        assert tables["onboard/burns"]["delta_vx_m_s"].all()
+        assert tables["onboard/scoring_epochs"]["t_tai_ns"][-1] < tables["truth/events"]["t_tai_ns"][0]
+
+
+def test_navigation_errors_can_come_from_a_table(campaign, tmp_path):
+    """With no other error, a velocity believed 1 m/s too high is met by 1 m/s the other way."""
+    (tmp_path / "errors.csv").write_text("run,burn,x_m,y_m,z_m,vx_m_s,vy_m_s,vz_m_s\n1,0,0,0,0,1,0,0\n")
+    guidance = {"position_sigma_m": 1e-6, "velocity_sigma_m_s": 1e-9, "errors": str(tmp_path / "errors.csv")}
+    mission = campaign(
+        guidance=guidance, burns={"fix": {"t_s": 0, "delta_v_m_s": [0, 0, 0], "aim_at_s": 1000}}
+    ).mission
+    assert [mission.fly(Streams(0, run)).burns[0, 1] for run in (0, 1)] == pytest.approx([0, -1], abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("tables", "variances"),
+    [
+        ({"burn_errors": {"bias_m_s": 0.1}}, [0.04] * 3),
+        ({"burn_errors": {"noise_m_s": 0.1}}, [0.02] * 3),
+        ({"burn_errors": {"scale": 0.01}}, [0.04]),
+        ({"burn_errors": {"misalignment_rad": 0.01}}, [0, 0.04, 0.04]),
+        ({"burn_errors": {"attitude_rad": 0.01}}, [0, 0.02, 0.02]),
+        ({"slews": {"times_s": [1, 5, 7], "bias_m_s": 0.1, "noise_m_s": 0.2}}, [0.21] * 3),
+        (
+            {
+                "forces": {
+                    "random_acceleration": {
+                        "density_m2_s3": 1.0,
+                        "hold_s": 1,
+                        "quiet_density_m2_s3": 0.1,
+                        "quiet_windows_s": [[2, 10]],
+                    }
+                }
+            },
+            [2.8] * 3,
+        ),
+    ],
+)
+def test_disturbances_add_up_as_constants_or_as_noise(campaign, assert_chi_square, tables, variances):
+    """Over two equal burns of 10 m/s along x, a constant error doubles and a fresh one grows by root 2."""
+    burns = {name: {"t_s": t_s, "delta_v_m_s": [10, 0, 0]} for name, t_s in (("a", 2), ("b", 6))}
+    mission = campaign({"duration_s": 10}, burns=burns, **tables).mission
+    misses = np.array(
+        [mission.fly(Streams(0, run)).sensed_velocity_m_s([10.0])[0] - [20, 0, 0] for run in range(300)]
+    )
+    for mean_square, variance in zip(np.mean(misses**2, axis=0), variances, strict=False):
+        if variance:
+            assert_chi_square(mean_square / variance, 300)
+        else:
+            assert mean_square < 1e-20

@@ -29,7 +29,7 @@ from truthgen.trajectories.events import altitude_m, relative_orbit
 from truthgen.trajectories.flight import Flight, settle_flight
 from truthgen.trajectories.mission import Mission
 from truthgen.trajectories.propagated import propagated_mission
-from truthgen.trajectories.states import spread_factor
+from truthgen.trajectories.states import initial_spread_factor, spread_factor
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,8 @@ class Campaign:
         )
         if len(self.mission.nominal.thrust) and self.mission.forces.record.thrust_is_known:
             tables |= onboard.thrust_table(self.mission.nominal.thrust, world.epoch_tai_ns)
+        if len(slews_s := self.scenario.slew_times_s(self.mission.duration_s)):
+            tables |= onboard.slew_table(slews_s, world.epoch_tai_ns)
         for recorder in self.recorders:
             tables |= recorder.shared_tables()
         return tables
@@ -58,7 +60,7 @@ class Campaign:
         streams, epoch_tai_ns = Streams(self.scenario.seed, run), self.mission.world.epoch_tai_ns
         flight = self.settle(self.mission.fly(streams), streams)
         arcs_ns = self._arcs_ns(flight, run)
-        scoring_ns = np.concatenate([self._scoring_epochs_ns(*arc) for arc in arcs_ns])
+        scoring_ns = np.concatenate([self._scoring_epochs_ns(start, stop, flight) for start, stop in arcs_ns])
         grid = grid_ns(0.0, flight.stop_ns / NS_PER_S, self.scenario.step_s)
         truth_ns = np.unique(np.concatenate([grid[grid < flight.stop_ns], [flight.stop_ns], scoring_ns]))
         tables = {
@@ -105,26 +107,31 @@ class Campaign:
             )
         return arcs_ns
 
-    def _scoring_epochs_ns(self, start_ns: int, stop_ns: int) -> Ints:
+    def _scoring_epochs_ns(self, start_ns: int, stop_ns: int, flight: Flight) -> Ints:
         scoring = self.scenario.scoring
         grid = start_ns + grid_ns(
             0.0, (stop_ns - start_ns) / NS_PER_S, scoring.step_s or self.scenario.step_s
         )
-        return np.append(grid[(grid >= start_ns + nanoseconds(scoring.skip_s)) & (grid < stop_ns)], stop_ns)
+        # The instant at which an event ends a run would give its state away.
+        by_event = stop_ns == flight.stop_ns < nanoseconds(self.mission.duration_s)
+        epochs = np.unique(
+            np.concatenate([grid, nanoseconds(np.array(scoring.also_s)), np.full(int(not by_event), stop_ns)])
+        )
+        epochs = epochs[(epochs >= start_ns) & (epochs <= stop_ns)]
+        return epochs[(epochs >= start_ns + nanoseconds(scoring.skip_s)) | (epochs == epochs[-1])]
 
     def _priors(self, flight: Flight, t_ns: Ints, streams: Streams) -> Columns:
         prior, t_s, size = self.scenario.prior, t_ns / NS_PER_S, len(self.state_columns)
         # Axes come from the nominal: those of the truth would give it away.
-        nominal = self.mission.nominal.state(t_s.clip(max=self.mission.nominal.knots_s[-1]))
-        spread = self.scenario.dispersion if prior.mean == "nominal" else prior
-        given = self.scenario.initial_state
-        body = given.center if given and prior.mean == "nominal" else self.scenario.origin
-        factors = np.array(
-            [
-                spread_factor(spread, orbit)
-                for orbit in nominal[:, :6] - self.mission.world.ephemeris.state(body, t_s)
-            ]
+        nominal, world = (
+            self.mission.nominal.state(t_s.clip(max=self.mission.nominal.knots_s[-1])),
+            self.mission.world,
         )
+        if prior.mean == "nominal":
+            factors = initial_spread_factor(self.scenario, nominal[0], world)[None]
+        else:
+            orbits = nominal[:, :6] - world.ephemeris.state(prior.body or world.center, t_s)
+            factors = np.array([spread_factor(prior, orbit) for orbit in orbits])
         means: Floats = nominal if prior.mean == "nominal" else flight.trajectory.state(t_s)
         if prior.mean == "drawn":
             means = means + (factors @ streams.generator("prior").standard_normal((len(t_s), 7, 1)))[..., 0]

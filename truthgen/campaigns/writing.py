@@ -21,6 +21,7 @@ from navcore.output import atomic_folder, check_output
 from navcore.progress import Progress, silent, track
 from truthgen.campaigns.campaign import Campaign, prepare
 from truthgen.campaigns.card import dataset_card
+from truthgen.campaigns.plan import mission_plan
 from truthgen.scenario.loading import ScenarioSource, load_scenario
 
 
@@ -82,6 +83,7 @@ def _manifest(campaign: Campaign, files: dict[str, str]) -> Manifest:
         state_columns=list(campaign.state_columns),
         has_attitude=bool(scenario.attitude),
         dynamics=mission.forces.record,
+        plan=mission_plan(scenario, mission),
         sensors={recorder.name: recorder.manifest_record() for recorder in campaign.recorders},
         filters=scenario.filters,
         inputs=list(world.inputs.records.values()),

@@ -40,7 +40,12 @@ def disturbed_legs(
         return draws[np.searchsorted(ticks_s, starts_s, side="right") - 1]
 
     if random:
-        sigma_m_s2 = math.sqrt(random.density_m2_s3 / random.hold_s)
+        quiet = np.zeros(len(legs), bool)
+        for start_s, end_s in random.quiet_windows_s:
+            quiet |= (start_s <= starts_s) & (starts_s < end_s)
+        sigma_m_s2 = np.sqrt(
+            np.where(quiet, random.quiet_density_m2_s3, random.density_m2_s3) / random.hold_s
+        )[:, None]
         first = equations.LEG_ACCELERATION
         legs[:, first : first + 3] = sigma_m_s2 * held("acceleration", acceleration_ticks_s, 3)
     if len(thrust):

@@ -6,7 +6,7 @@ from navcore import onboard
 from navcore.columns import Columns
 from navcore.ephemeris import GRAVITY_FRAMES
 from navcore.gravity import Gravity, build_gravity
-from navcore.manifest import Dynamics, FieldRecord
+from navcore.manifest import Dynamics, FieldRecord, SlewErrors
 from navcore.surface_forces import Surfaces, build_surfaces
 from truthgen.reference.atmosphere import density_profile
 from truthgen.reference.bodies import BODIES
@@ -63,6 +63,10 @@ def load_forces(
         drag_area_m2=drag_m2,
         random_acceleration_m2_s3=random.density_m2_s3,
         random_acceleration_hold_s=random.hold_s,
+        quiet_acceleration_m2_s3=random.quiet_density_m2_s3,
+        quiet_windows_s=list(random.quiet_windows_s),
+        burn_errors=scenario.burn_errors,
+        slew_errors=SlewErrors(bias_m_s=scenario.slews.bias_m_s, noise_m_s=scenario.slews.noise_m_s),
         thrust_errors=scenario.thrust_errors,
     )
     gravity = build_gravity(world.ephemeris, gm_m3_s2, fields)

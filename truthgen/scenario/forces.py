@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from navcore.config import Count, NonNegative, Number, Positive, Section
 from navcore.harmonics import MAX_DEGREE
 from truthgen.reference.bodies import BodyName
+from truthgen.scenario.initial_state import Window
 
 
 class EarthField(Section):
@@ -66,6 +67,10 @@ class RandomAcceleration(Section):
     """The variance of each velocity component grows at this rate."""
     hold_s: Positive = 60.0
     """How long each draw lasts. The density does not depend on it."""
+    quiet_density_m2_s3: NonNegative = 0.0
+    """In place of the density during quiet_windows_s."""
+    quiet_windows_s: tuple[Window, ...] = ()
+    """[start, stop] pairs, such as a crew's sleep."""
 
 
 class Forces(Section):

@@ -83,6 +83,8 @@ class Dispersion(Section):
 
     frame: Literal["icrf", "rtn"] = "icrf"
     """Axes of the sigmas: ICRF, or radial, along-track and cross-track."""
+    body: EarthOrMoon | None = None
+    """The body of the orbit for those axes. Default: the initial state's; in a prior, the centre."""
     position_sigma_m: _Sigmas = (0.0, 0.0, 0.0)
     """One number, or one for each axis."""
     velocity_sigma_m_s: _Sigmas = (0.0, 0.0, 0.0)
@@ -126,9 +128,11 @@ class Prior(Dispersion):
 
 
 class Scoring(Section):
-    """The epochs at which estimates are due: a grid in each arc, and the arc's end."""
+    """The epochs at which estimates are due: a grid in each arc, and its end unless an event sets that."""
 
     step_s: Positive | None = None
     """Default: the scenario's step_s. The truth table gains any of these epochs that it lacks."""
+    also_s: tuple[NonNegative, ...] = ()
+    """Further epochs, within the arcs."""
     skip_s: NonNegative = 0.0
     """Leave out this much at the start of each arc, while filters converge."""

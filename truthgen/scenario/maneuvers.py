@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, StrictBool, model_validator
 
 from navcore.config import Name, NonNegative, Number, Positive, PositiveCount, Section, Triple
+from navcore.manifest import SlewErrors
 from truthgen.reference.bodies import EarthOrMoon
 
 FRAME_AXES = {"icrf": "xyz", "vnb": "vnb", "rtn": "rtn"}
@@ -72,6 +73,8 @@ class Target(Goals, Moment):
     """Look for the event until this time from the epoch. Default: duration_s."""
     vary: str | None = None
     """Letters of the burn's axes that may change, such as "v". Default: all three."""
+    together_with: tuple[Name, ...] = ()
+    """Other burns to vary with this one, as little as may be, to reach a position and velocity at t_s."""
 
     def goals(self) -> dict[str, float | tuple[float, ...]]:
         return {key: getattr(self, key) for key in Goals.model_fields if getattr(self, key) is not None}
@@ -80,6 +83,10 @@ class Target(Goals, Moment):
     def _asks_for_something(self) -> "Target":
         if self.t_s is not None and self.event is not None:
             raise ValueError("give t_s or event, not both")
+        if self.together_with and (
+            self.t_s is None or set(self.goals()) != {"position_m", "velocity_m_s"} or self.vary
+        ):
+            raise ValueError("together_with goes with t_s, position_m and velocity_m_s, and nothing else")
         if not self.goals():
             raise ValueError(f"give at least one of {', '.join(Goals.model_fields)}")
         return self
@@ -97,12 +104,16 @@ class Burn(Moment):
     isp_s: Positive | None = None
     """If given, the burn uses up mass."""
     target: Target | None = None
+    aim_at_s: Positive | None = None
+    """With [guidance], a run aims this burn at the nominal position at that time, whatever its target."""
 
     @model_validator(mode="after")
     def _is_defined(self) -> "Burn":
         self.require_one_of("t_s", "event")
         if self.delta_v_m_s is None and self.target is None:
             raise ValueError("give delta_v_m_s, a target, or both")
+        if self.aim_at_s is not None and (self.t_s is None or self.aim_at_s <= self.t_s):
+            raise ValueError("aim_at_s needs t_s, and must be after it")
         vary = self.target.vary if self.target else None
         if vary is not None and not (vary and set(vary) <= set(FRAME_AXES[self.frame])):
             raise ValueError(
@@ -120,6 +131,18 @@ class Guidance(Section):
     """The same."""
     lead_s: Annotated[Number, Field(ge=10)] = 600.0
     """How long before each of [burns] that estimate is made."""
+    errors: str | None = None
+    """A CSV file of run, burn (from 0) and x_m to vz_m_s: errors to use in place of drawn ones. Feeding a
+    filter's own errors back, burn by burn, closes the loop."""
+
+
+class Slews(SlewErrors):
+    """Unwanted changes of velocity when the vehicle turns. The times are known on board."""
+
+    times_s: tuple[Positive, ...] = ()
+    """From the epoch."""
+    around: Name | None = None
+    """A sensor, at both ends of each of whose windows there is also a slew."""
 
 
 class ThrustArc(Section):

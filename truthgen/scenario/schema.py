@@ -5,19 +5,23 @@ import math
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
+from navcore.arrays import Floats
 from navcore.config import Count, Name, Number, Positive, PositiveCount, Section
+from navcore.constants import NS_PER_S
+from navcore.dataset import nanoseconds
 from navcore.errors import ConfigError, suggestion
 from navcore.filter_settings import resolve_presets
-from navcore.manifest import ThrustErrors
+from navcore.manifest import BurnErrors, ThrustErrors
 from truthgen.reference.bodies import EarthOrMoon
 from truthgen.reference.time import parse_epoch
 from truthgen.scenario.attitude import Phase
 from truthgen.scenario.descent import Descent, Ground
 from truthgen.scenario.forces import Forces, Integrator, Spacecraft
 from truthgen.scenario.initial_state import Dispersion, InitialState, Prior, Scoring
-from truthgen.scenario.maneuvers import Burn, Event, Guidance, ThrustArc
+from truthgen.scenario.maneuvers import Burn, Event, Guidance, Slews, ThrustArc
 from truthgen.sensors import AnySensor
 
 MAX_RUNS = 1_000_000
@@ -81,6 +85,8 @@ class Scenario(Section):
     burns: dict[Name, Burn] = {}
     thrust: dict[Name, ThrustArc] = {}
     thrust_errors: ThrustErrors = ThrustErrors()
+    burn_errors: BurnErrors = BurnErrors()
+    slews: Slews = Slews()
     guidance: Guidance | None = None
     dispersion: Dispersion = Dispersion()
     attitude: dict[Name, Phase] = {}
@@ -114,6 +120,14 @@ class Scenario(Section):
         spends = bool(self.thrust) or any(burn.isp_s for burn in self.burns.values())
         return spends or self.dispersion.mass_sigma_kg > 0
 
+    def slew_times_s(self, duration_s: float) -> Floats:
+        t_s = np.array(self.slews.times_s)
+        if self.slews.around is not None:
+            schedule = self.sensors[self.slews.around].schedule
+            repeats_s = np.arange(0.0, duration_s, schedule.repeat_s or duration_s)
+            t_s = np.append(t_s, np.add.outer(repeats_s, schedule.windows_s))
+        return np.unique(nanoseconds(t_s[(t_s > 0) & (t_s < duration_s)])) / NS_PER_S
+
     @model_validator(mode="after")
     def _has_one_source(self) -> "Scenario":
         self.require_one_of("initial_state", "trajectory")
@@ -124,14 +138,14 @@ class Scenario(Section):
         if self.center not in (None, self.origin):
             raise ValueError(f"center: this kind of trajectory is centred on the {self.origin}")
         if self.trajectory.descent:
-            for key in ("burns", "thrust", "thrust_errors", "guidance"):
+            for key in ("burns", "burn_errors", "thrust", "thrust_errors", "guidance"):
                 if self._changes(key):
                     raise ValueError(f"{key}: a descent works out its own thrust")
             return self
         for key in ("spacecraft", "burns", "thrust"):
             if self._changes(key):
                 raise ValueError(f"{key}: a transfer brings its own")
-        for key in ("forces", "dispersion", "thrust_errors"):
+        for key in ("forces", "dispersion", "thrust_errors", "burn_errors", "slews"):
             if self._changes(key) and self.guidance is None:
                 raise ValueError(f"{key}: on a transfer this needs [guidance], to keep runs on course")
         if self.forces.gravity.moon:
@@ -175,6 +189,39 @@ class Scenario(Section):
                     raise ValueError(f"{key}.event: there is no event {moment.event!r}; {hint}")
             if burn.t_s is not None and burn.t_s >= self.span_s:
                 raise ValueError(f"burns.{name}.t_s: must be before duration_s, {self.duration_s}")
+        return self
+
+    @model_validator(mode="after")
+    def _joint_targets_stand_alone(self) -> "Scenario":
+        targets = {name: burn.target for name, burn in self.burns.items() if burn.target}
+        for name, target in targets.items():
+            for other in target.together_with:
+                if other not in self.burns:
+                    raise ValueError(
+                        f"burns.{name}.target.together_with: no burn {other!r}; "
+                        f"{suggestion(other, self.burns)}"
+                    )
+            plain = all(
+                burn.t_s is not None and burn.frame == "icrf" and not burn.isp_s
+                for burn in self.burns.values()
+            )
+            if target.together_with and (len(targets) > 1 or not plain):
+                raise ValueError(
+                    f"burns.{name}.target.together_with: needs timed ICRF burns, no isp_s, no other target"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _slews_have_times(self) -> "Scenario":
+        around = self.slews.around
+        if around is not None and around not in self.sensors:
+            raise ValueError(
+                f"slews.around: there is no sensor {around!r}; {suggestion(around, self.sensors)}"
+            )
+        if self._changes("slews") and not (
+            self.slews.times_s or (around and self.sensors[around].schedule.windows_s)
+        ):
+            raise ValueError("slews: give times_s, or under around a sensor that has windows_s")
         return self
 
     @model_validator(mode="after")

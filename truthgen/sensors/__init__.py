@@ -7,6 +7,7 @@ from pydantic import Field
 from truthgen.sensors.accelerometer import Accelerometer
 from truthgen.sensors.altimeter import Altimeter
 from truthgen.sensors.gps.receiver import GpsReceiver
+from truthgen.sensors.horizon import StarHorizon
 from truthgen.sensors.imu import Imu
 from truthgen.sensors.lidar import Lidar
 from truthgen.sensors.optical import AngularDiameter, BodyDirection, StarBodyAngle
@@ -21,6 +22,7 @@ AnySensor = Annotated[
     | Imu
     | StarCamera
     | Lidar
-    | Altimeter,
+    | Altimeter
+    | StarHorizon,
     Field(discriminator="type"),
 ]

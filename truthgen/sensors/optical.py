@@ -12,12 +12,12 @@ from navcore.columns import DIRECTION, Columns, split
 from navcore.config import Degrees, NonNegative
 from navcore.constants import SPEED_OF_LIGHT_M_S
 from navcore.ephemeris import BARYCENTER, Ephemeris
-from truthgen.geometry import angles_between, dots, lengths, units
+from truthgen.geometry import angles_between, lengths, units
 from truthgen.reference.bodies import BODIES, BodyName
 from truthgen.reference.stars import hipparcos_number, star_directions
 from truthgen.sensors.base import Installation, Instrument, Observation, Reading, Sensor, seen_rows
 from truthgen.sensors.error_terms import AngleErrors, Errors
-from truthgen.sensors.sight import aberrated, is_blocked, to_body_m
+from truthgen.sensors.sight import aberrated, aberrated_radius, is_blocked, to_body_m
 from truthgen.streams import Streams
 from truthgen.trajectories.flight import Flight
 
@@ -156,11 +156,7 @@ class AngularDiameter(_Optical):
 
     def _measure(self, view: _View) -> dict[str, Reading]:
         radius = np.arcsin(np.minimum(BODIES[self.body].radius_m / lengths(view.line_m), 1.0))
-        # Aberration turns a circle on the sky into another; this is the exact change in its radius.
-        speed_squared, approach = dots(view.beta, view.beta), dots(view.beta, units(view.line_m))
-        gamma = 1 / np.sqrt(1 - speed_squared)
-        height = gamma * (np.cos(radius) + approach)
-        return {"diameter": Reading(2 * np.arctan2(np.sin(radius), height))}
+        return {"diameter": Reading(2 * aberrated_radius(radius, units(view.line_m), view.beta))}
 
 
 class BodyDirection(_Optical):

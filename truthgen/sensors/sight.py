@@ -28,6 +28,13 @@ def aberrated(directions: Floats, beta: Floats) -> Floats:
     return erfa.ab(directions, beta, np.inf, np.sqrt(1 - dots(beta, beta)))
 
 
+def aberrated_radius(radius_rad: Floats, center: Floats, beta: Floats) -> Floats:
+    """Aberration turns a circle on the sky into another; this is the radius of that one, exactly."""
+    return np.arctan2(
+        np.sin(radius_rad) * np.sqrt(1 - dots(beta, beta)), np.cos(radius_rad) + dots(beta, center)
+    )
+
+
 def is_blocked(
     ephemeris: Ephemeris, t_s: Floats, r_m: Floats, line_m: Floats, bodies: Iterable[str] = ("earth", "moon")
 ) -> Bools:

@@ -1,7 +1,7 @@
 """Turning ``[burns]`` into times and ICRF vectors, one after another along the nominal trajectory."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from truthgen.reference.bodies import BODIES
 from truthgen.scenario.maneuvers import FRAME_AXES, Burn, Moment, Target
 from truthgen.scenario.schema import Scenario
 from truthgen.trajectories import goals
+from truthgen.trajectories.corrections import joint_burns
 from truthgen.trajectories.events import find_event
 from truthgen.trajectories.states import frame_axes
 from truthgen.trajectories.targeter import lambert_delta_v, vary
@@ -25,7 +26,7 @@ _SAME_EVENT_S = 1.0  # an event this soon after a burn is the one that triggered
 
 
 @dataclass(frozen=True)
-class _Point:
+class Point:
     t_s: float
     state: Floats
 
@@ -39,53 +40,55 @@ class BurnPlanner:
 
     def plan(self, initial_state: Floats) -> tuple[Floats, list[dict[str, Any]]]:
         """The burns as rows for the kernels, and a record of each for the manifest."""
-        burns = self._in_order()
-        point, rows, records = _Point(0.0, initial_state), [], []
+        burns = self.in_order()
+        point, rows, records = Point(0.0, initial_state), [], []
         for index, (name, burn) in enumerate(burns):
-            point = self._reach(name, burn, point)
+            point = self.reach(name, burn, point)
             delta_v, achieved = np.array(burn.delta_v_m_s or np.zeros(3)), dict[str, Any]()
-            if burn.target:
+            if burn.target and not burn.target.together_with:
                 later = [other for _, other in burns[index + 1 :]]
-                delta_v, achieved = self._aim(name, burn, burn.target, point, later)
-            rows.append(self._row(burn, point, delta_v))
+                delta_v, achieved = self.aim(name, burn, burn.target, point, later)
+            rows.append(self.row(burn, point, delta_v))
             records.append(
                 {"name": name, "t_s": point.t_s, "delta_v_m_s": delta_v.tolist(), "achieved": achieved}
             )
-            point = _after(point, rows[-1])
-        return np.array(rows).reshape(-1, commands.BURN_COLUMNS), records
+            point = after(point, rows[-1])
+        planned = np.array(rows).reshape(-1, commands.BURN_COLUMNS)
+        for name, burn in burns:
+            if burn.target and burn.target.together_with:
+                planned = self._aim_together(name, burn.target, initial_state, planned, records)
+        return planned, records
 
-    def replan(
-        self,
-        initial_state: Floats,
-        legs: Floats,
-        errors: Floats,
-        lead_s: float,
-        nominal: list[dict[str, Any]],
+    def _aim_together(
+        self, name: str, target: Target, start: Floats, rows: Floats, records: list[dict[str, Any]]
     ) -> Floats:
-        """The rows for a run that flies ``legs``. Each burn is planned from the truth plus its error."""
-        actual, burns = replace(self, propagator=replace(self.propagator, legs=legs)), self._in_order()
-        point, rows = _Point(0.0, initial_state), []
-        for index, (name, burn) in enumerate(burns):
-            known = actual._at(actual._reach(name, burn, point).t_s - lead_s, point)
-            believed = _Point(known.t_s, known.state[:7] + np.append(errors[index], 0.0))
-            burn = burn.model_copy(
-                update={"occurrence": 1, "delta_v_m_s": tuple(nominal[index]["delta_v_m_s"])}
+        """The schema sees to it that these are timed burns on ICRF axes, and the only ones with a target."""
+        varied = [
+            index for index, record in enumerate(records) if record["name"] in (name, *target.together_with)
+        ]
+        body, t_s = target.body or self.ephemeris.center, target.t_s or 0.0
+        if body != self.ephemeris.center:
+            raise ConfigError(f"burns.{name}.target.body: with together_with, give the state from the centre")
+        wanted = np.concatenate([target.position_m or (), target.velocity_m_s or ()])
+        rows, missed = joint_burns(self.propagator, start, rows, varied, t_s, wanted, self._gm(body))
+        if not abs(missed).max() < 1:
+            raise SolverError(
+                f"burns.{name}.target: not met; the nearest was {math.hypot(*missed[:3]):.0f} m away"
             )
-            believed, delta_v = self._reach(name, burn, believed), np.array(burn.delta_v_m_s)
-            if burn.target:
-                later = [other for _, other in burns[index + 1 :]]
-                delta_v, _ = self._aim(name, burn, burn.target, believed, later)
-            rows.append(self._row(burn, believed, delta_v))
-            point = _after(actual._at(believed.t_s, point), rows[-1])
-        return np.array(rows).reshape(-1, commands.BURN_COLUMNS)
+        for index in varied:
+            records[index]["delta_v_m_s"] = rows[
+                index, commands.BURN_DELTA_V : commands.BURN_MASS_RATIO
+            ].tolist()
+        records[varied[-1]]["achieved"] = {"t_s": t_s, "position_m": (wanted[:3] + missed[:3]).tolist()}
+        return rows
 
-    def _in_order(self) -> list[tuple[str, Burn]]:
+    def in_order(self) -> list[tuple[str, Burn]]:
         burns = list(self.scenario.burns.items())
         if all(burn.t_s is not None for _, burn in burns):
             burns.sort(key=lambda item: item[1].t_s or 0.0)
         return burns
 
-    def _reach(self, name: str, burn: Burn, point: _Point) -> _Point:
+    def reach(self, name: str, burn: Burn, point: Point) -> Point:
         if burn.t_s is not None and _on_the_clock(burn.t_s) < point.t_s:
             raise ConfigError(
                 f"burns.{name}.t_s: it is before the burn above it; list burns in order of time"
@@ -99,22 +102,22 @@ class BurnPlanner:
         return reached
 
     def _next(
-        self, moment: Moment, start: _Point, horizon_s: float, burns: Floats = commands.NO_BURNS
-    ) -> _Point | None:
+        self, moment: Moment, start: Point, horizon_s: float, burns: Floats = commands.NO_BURNS
+    ) -> Point | None:
         """Where the vehicle is at a moment; None if its event does not occur."""
         if moment.event is not None:
             if horizon_s <= start.t_s:
                 return None
             trajectory = self.propagator.fly(start.t_s, start.state, horizon_s, burns)
             t_s = self._occurrence_s(moment.event, moment.occurrence, trajectory)
-            return None if t_s is None else _Point(t_s, trajectory.state(np.array([t_s]))[0])
-        return self._at(moment.t_s or 0.0, start, burns)
+            return None if t_s is None else Point(t_s, trajectory.state(np.array([t_s]))[0])
+        return self.at(moment.t_s or 0.0, start, burns)
 
-    def _at(self, t_s: float, start: _Point, burns: Floats = commands.NO_BURNS) -> _Point:
+    def at(self, t_s: float, start: Point, burns: Floats = commands.NO_BURNS) -> Point:
         t_s = _on_the_clock(t_s)
         if t_s <= start.t_s:
             return start
-        return _Point(t_s, self.propagator.fly(start.t_s, start.state, t_s, burns).final_state())
+        return Point(t_s, self.propagator.fly(start.t_s, start.state, t_s, burns).final_state())
 
     def _occurrence_s(self, event: str, occurrence: int, trajectory: Trajectory) -> float | None:
         times_s = find_event(self.scenario.events[event], trajectory, self.ephemeris)
@@ -123,7 +126,7 @@ class BurnPlanner:
             return None
         return min(_on_the_clock(times_s[occurrence - 1]), trajectory.knots_s[-1])
 
-    def _arrival(self, target: Target, departure: _Point, later: list[Burn]) -> _Point | None:
+    def _arrival(self, target: Target, departure: Point, later: list[Burn]) -> Point | None:
         """The target's moment, with any later burns that come before it made as they are written."""
         horizon_s = target.within_s or self.scenario.span_s
         arrival, point, rows = self._next(target, departure, horizon_s), departure, []
@@ -131,13 +134,13 @@ class BurnPlanner:
             reached = self._next(burn, point, horizon_s)
             if reached is None or (arrival and reached.t_s > arrival.t_s - _SAME_EVENT_S):
                 break
-            rows.append(self._row(burn, reached, np.array(burn.delta_v_m_s or np.zeros(3))))
-            point = _after(reached, rows[-1])
+            rows.append(self.row(burn, reached, np.array(burn.delta_v_m_s or np.zeros(3))))
+            point = after(reached, rows[-1])
             arrival = self._next(target, departure, horizon_s, np.array(rows))
         return arrival
 
-    def _aim(
-        self, name: str, burn: Burn, target: Target, point: _Point, later: list[Burn]
+    def aim(
+        self, name: str, burn: Burn, target: Target, point: Point, later: list[Burn]
     ) -> tuple[Floats, dict[str, Any]]:
         if target.t_s is not None and _on_the_clock(target.t_s) < point.t_s:
             raise ConfigError(f"burns.{name}.target.t_s: it is before the burn, at {point.t_s:.0f} s")
@@ -145,7 +148,7 @@ class BurnPlanner:
         wanted = {key: np.array(value) for key, value in target.goals().items()}
 
         def outcome(delta_v: Floats) -> dict[str, Any] | None:
-            arrival = self._arrival(target, _after(point, self._row(burn, point, delta_v)), later)
+            arrival = self._arrival(target, after(point, self.row(burn, point, delta_v)), later)
             return (
                 None if arrival is None else {"t_s": arrival.t_s} | self._measure(list(wanted), arrival, body)
             )
@@ -175,7 +178,7 @@ class BurnPlanner:
             )
         return delta_v, achieved
 
-    def _first_guess(self, burn: Burn, target: Target, point: _Point, body: str, free: list[int]) -> Floats:
+    def _first_guess(self, burn: Burn, target: Target, point: Point, body: str, free: list[int]) -> Floats:
         if burn.delta_v_m_s is not None:
             return np.array(burn.delta_v_m_s)
         guess = np.zeros(3)
@@ -190,7 +193,7 @@ class BurnPlanner:
             guess[free] = (icrf @ frame_axes(burn.frame, orbit))[free]
         return guess
 
-    def _measure(self, keys: list[str], point: _Point, body: str) -> dict[str, Any]:
+    def _measure(self, keys: list[str], point: Point, body: str) -> dict[str, Any]:
         pole = np.array([0.0, 0.0, 1.0])
         if "inclination_deg" in keys:
             pole = self.ephemeris.rotation_to_icrf(SURFACE_FRAMES[body], np.array([point.t_s]))[0] @ pole
@@ -199,14 +202,14 @@ class BurnPlanner:
             key: np.array(goals.measure(key, orbit, self._gm(body), radius_m, pole)).tolist() for key in keys
         }
 
-    def _row(self, burn: Burn, point: _Point, delta_v: Floats) -> Floats:
+    def row(self, burn: Burn, point: Point, delta_v: Floats) -> Floats:
         icrf_m_s = frame_axes(burn.frame, self._relative(point, self._body(burn))) @ delta_v
         mass_ratio = (
             math.exp(-math.hypot(*delta_v) / (STANDARD_GRAVITY_M_S2 * burn.isp_s)) if burn.isp_s else 1.0
         )
         return np.array([point.t_s, *icrf_m_s, mass_ratio])
 
-    def _relative(self, point: _Point, body: str) -> Floats:
+    def _relative(self, point: Point, body: str) -> Floats:
         return point.state[:6] - self.ephemeris.state(body, np.array([point.t_s]))[0]
 
     def _event_body(self, moment: Moment) -> str | None:
@@ -221,10 +224,10 @@ class BurnPlanner:
         return self.gm_m3_s2.get(body, BODIES[body].gm_m3_s2)
 
 
-def _after(point: _Point, burn: Floats) -> _Point:
+def after(point: Point, burn: Floats) -> Point:
     state = point.state.copy()
     commands.apply_burn(burn, state)
-    return _Point(point.t_s, state)
+    return Point(point.t_s, state)
 
 
 def _on_the_clock(t_s: float) -> float:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import spiceypy
 from numpy.polynomial import chebyshev
 from scipy.interpolate import BPoly, CubicSpline
 from scipy.optimize import brentq
@@ -20,8 +19,6 @@ from navcore.grids import interpolate
 from navcore.jit import kernel
 from navcore.terrain import ground_height_m
 from navcore.vectors import load, store, subtract
-from truthgen.dynamics.disturbances import disturbed_legs, nominal_legs
-from truthgen.dynamics.equations import build_equations
 from truthgen.dynamics.force_model import load_forces
 from truthgen.dynamics.propagator import Propagator
 from truthgen.dynamics.trajectory import SENSED, Trajectory, fitted, joined
@@ -32,8 +29,9 @@ from truthgen.scenario.descent import Descent
 from truthgen.scenario.schema import Scenario
 from truthgen.streams import Streams
 from truthgen.terrain.ground import Surfaces
+from truthgen.trajectories.corrections import earlier_state
 from truthgen.trajectories.mission import Mission, sky_request
-from truthgen.trajectories.states import spread_factor
+from truthgen.trajectories.states import dispersed_start
 from truthgen.trajectories.thrust import segments
 from truthgen.world import World, build_world
 
@@ -54,32 +52,20 @@ def descent_mission(scenario: Scenario, descent: Descent, inputs: Inputs) -> Mis
     lander = _Lander.plan(
         descent, Surfaces(scenario.terrain, world), forces.gravity, gm_m3_s2, ignition_s, end_s
     )
-    equations = build_equations(forces.gravity, forces.surfaces, commands.NO_THRUST)
-    coaster = Propagator(
-        equations,
-        nominal_legs(commands.NO_THRUST, end_s),
-        scenario.integrator.tolerance_m,
-        solid_bodies=False,
-    )
+    coaster = replace(Propagator.nominal(scenario, forces, commands.NO_THRUST, end_s), solid_bodies=False)
 
-    # Kepler's motion, run backwards, is near enough to correct the start until the coast meets the path.
-    wanted = spiceypy.prop2b(gm_m3_s2, lander.planned(np.array([ignition_s]))[0, :6].copy(), -ignition_s)
-    start = np.append(wanted, scenario.spacecraft.mass_kg or 1.0)
-    for _ in range(4):
-        start[:6] += wanted - spiceypy.prop2b(
-            gm_m3_s2, coaster.fly(0.0, start, ignition_s).final_state()[:6], -ignition_s
-        )
+    at_ignition = np.append(lander.planned(np.array([ignition_s]))[0, :6], scenario.spacecraft.mass_kg or 1.0)
+    start = earlier_state(coaster, gm_m3_s2, at_ignition, ignition_s, 0.0)
 
     def fly(streams: Streams) -> Trajectory:
-        state = start + spread_factor(scenario.dispersion, start) @ streams.generator(
-            "dispersion"
-        ).standard_normal(7)
-        legs = disturbed_legs(
-            commands.NO_THRUST, end_s, scenario.forces.random_acceleration, scenario.thrust_errors, streams
+        state, miss_m = (
+            dispersed_start(scenario, start, world, streams),
+            streams.generator("landing").normal(0, descent.landing_sigma_m, 2),
         )
-        miss_m = streams.generator("landing").normal(0, descent.landing_sigma_m, 2)
         return lander.land(
-            replace(coaster, legs=legs).fly(0.0, state, ignition_s), miss_m, f"run {streams.run}"
+            coaster.disturbed(scenario, end_s, streams).fly(0.0, state, ignition_s),
+            miss_m,
+            f"run {streams.run}",
         )
 
     nominal = lander.land(coaster.fly(0.0, start, ignition_s), np.zeros(2), "the nominal descent")

@@ -6,9 +6,6 @@ import numpy as np
 
 from navcore.constants import NS_PER_S
 from navcore.dataset import nanoseconds
-from navcore.errors import UserError
-from truthgen.dynamics.disturbances import disturbed_legs, nominal_legs
-from truthgen.dynamics.equations import build_equations
 from truthgen.dynamics.force_model import load_forces
 from truthgen.dynamics.propagator import Propagator
 from truthgen.dynamics.trajectory import Trajectory
@@ -18,8 +15,9 @@ from truthgen.scenario.initial_state import InitialState
 from truthgen.scenario.schema import Scenario
 from truthgen.streams import Streams
 from truthgen.trajectories.burns import BurnPlanner
+from truthgen.trajectories.guidance import Pilot
 from truthgen.trajectories.mission import Mission, sky_request
-from truthgen.trajectories.states import dispersed_start, initial_orbit, navigation_errors
+from truthgen.trajectories.states import dispersed_start, initial_orbit
 from truthgen.trajectories.thrust import plan_thrust
 from truthgen.world import build_world
 
@@ -27,7 +25,10 @@ from truthgen.world import build_world
 def propagated_mission(scenario: Scenario, given: InitialState, inputs: Inputs) -> Mission:
     duration_s = int(nanoseconds(scenario.span_s)) / NS_PER_S
     targets = [burn.target for burn in scenario.burns.values() if burn.target]
-    horizon_s = 1.0 + max([duration_s, *(target.t_s or target.within_s or 0.0 for target in targets)])
+    aims_s = [burn.aim_at_s or 0.0 for burn in scenario.burns.values()]
+    horizon_s = 1.0 + max(
+        [duration_s, *aims_s, *(target.t_s or target.within_s or 0.0 for target in targets)]
+    )
     world = build_world(scenario.epoch_tai_ns, sky_request(scenario, horizon_s), inputs)
     pulling = {body: BODIES[body].gm_m3_s2 for body in (world.center, given.center)}
     forces, thrust = (
@@ -38,26 +39,23 @@ def propagated_mission(scenario: Scenario, given: InitialState, inputs: Inputs) 
 
     # Where no force depends on the mass, any will do.
     start = np.append(initial_orbit(given, gm_m3_s2[given.center], world), scenario.spacecraft.mass_kg or 1.0)
-    equations = build_equations(forces.gravity, forces.surfaces, thrust)
-    propagator = Propagator(equations, nominal_legs(thrust, horizon_s), scenario.integrator.tolerance_m)
+    propagator = Propagator.nominal(scenario, forces, thrust, horizon_s)
     planner = BurnPlanner(scenario, replace(propagator, solid_bodies=False), world.ephemeris, gm_m3_s2)
     nominal_burns, records = planner.plan(start)
+    pilot = (
+        Pilot(planner, scenario.guidance, inputs, start, nominal_burns, records)
+        if scenario.guidance
+        else None
+    )
 
     def fly(streams: Streams) -> Trajectory:
-        state, burns = (
-            dispersed_start(start, scenario.dispersion, world, given.center, streams),
-            nominal_burns,
+        state, truth = (
+            dispersed_start(scenario, start, world, streams),
+            propagator.disturbed(scenario, duration_s, streams),
         )
-        legs = disturbed_legs(
-            thrust, duration_s, scenario.forces.random_acceleration, scenario.thrust_errors, streams
+        return truth.fly(
+            0.0, state, duration_s, pilot.burns(state, truth, streams) if pilot else nominal_burns
         )
-        if scenario.guidance:
-            errors = navigation_errors(scenario.guidance, len(burns), streams)
-            try:
-                burns = planner.replan(state, legs, errors, scenario.guidance.lead_s, records)
-            except UserError as error:
-                raise type(error)(f"run {streams.run}: {error}") from None
-        return replace(propagator, legs=legs).fly(0.0, state, duration_s, burns)
 
     nominal = propagator.fly(0.0, start, duration_s, nominal_burns)
     return Mission(world, duration_s, scenario.mass_varies, nominal, fly, forces, records)

@@ -11,7 +11,7 @@ from navcore.errors import ConfigError
 from truthgen.reference.bodies import BODIES
 from truthgen.reference.earth_orientation import equator_of_date_to_icrf
 from truthgen.scenario.initial_state import Dispersion, Elements, InitialState
-from truthgen.scenario.maneuvers import Guidance
+from truthgen.scenario.schema import Scenario
 from truthgen.streams import Streams
 from truthgen.world import World
 
@@ -32,20 +32,23 @@ def initial_orbit(given: InitialState, gm_m3_s2: float, world: World) -> Floats:
     return orbit
 
 
-def dispersed_start(start: Floats, spread: Dispersion, world: World, body: str, streams: Streams) -> Floats:
-    """One run's position, velocity and mass. Orbit-fixed axes are those of the orbit about ``body``."""
-    if spread.mass_sigma_kg > 0.1 * start[6]:
+def initial_spread_factor(scenario: Scenario, start: Floats, world: World) -> Floats:
+    """`spread_factor` of the dispersion."""
+    body = scenario.dispersion.body or (
+        scenario.initial_state.center if scenario.initial_state else world.center
+    )
+    return spread_factor(scenario.dispersion, start[:6] - world.ephemeris.state(body, np.zeros(1))[0])
+
+
+def dispersed_start(scenario: Scenario, start: Floats, world: World, streams: Streams) -> Floats:
+    """One run's position, velocity and mass."""
+    if scenario.dispersion.mass_sigma_kg > 0.1 * start[6]:
         raise ConfigError("dispersion.mass_sigma_kg: must be under a tenth of the mass")
-    factor = spread_factor(spread, start[:6] - world.ephemeris.state(body, np.zeros(1))[0])
-    state = start + factor @ streams.generator("dispersion").standard_normal(7)
+    state = start + initial_spread_factor(scenario, start, world) @ streams.generator(
+        "dispersion"
+    ).standard_normal(7)
     _check_above_ground(state, world, f"dispersion, in run {streams.run}")
     return state
-
-
-def navigation_errors(guidance: Guidance, burns: int, streams: Streams) -> Floats:
-    """The error in position and velocity from which each burn is planned."""
-    sigmas = np.repeat([guidance.position_sigma_m, guidance.velocity_sigma_m_s], 3)
-    return sigmas * streams.generator("guidance").standard_normal((burns, 6))
 
 
 def _check_above_ground(state: Floats, world: World, key: str) -> None:

@@ -8,29 +8,37 @@ import numpy as np
 from numpy.linalg import norm
 
 from navcore.arrays import Floats
+from navcore.errors import SolverError
 
-_PROBE_M_S = 1e-3
 _MAX_ITERATIONS, _MAX_HALVINGS = 60, 20
 
 
-def vary(misses: Callable[[Floats], Floats | None], guess_m_s: Floats, free: list[int]) -> Floats:
+def vary(
+    misses: Callable[[Floats], Floats | None], guess_m_s: Floats, free: list[int], probe_m_s: float = 1e-3
+) -> Floats:
     """Change the ``free`` components by as little as brings every miss under 1; else the best found.
 
     ``misses`` gives None where it has no answer, as when the event aimed at no longer occurs.
     """
-    delta_v, missed = guess_m_s, misses(guess_m_s)
-    probes = _PROBE_M_S * np.eye(3)[free]
+
+    def tried(delta_v_m_s: Floats) -> Floats | None:
+        with contextlib.suppress(SolverError):  # a wild trial may fall to a body's centre
+            return misses(delta_v_m_s)
+        return None
+
+    delta_v, missed = guess_m_s, tried(guess_m_s)
+    probes = probe_m_s * np.eye(len(guess_m_s))[free]
     for _ in range(_MAX_ITERATIONS):
         if missed is None or abs(missed).max() < 1:
             break
-        probed = [misses(delta_v + probe) for probe in probes]
+        probed = [tried(delta_v + probe) for probe in probes]
         slopes = np.column_stack([0 * missed if other is None else other - missed for other in probed])
         # Each miss counts by the speed that would cure it, or else metres would drown degrees.
         weights = 1 / np.maximum(norm(slopes, axis=1), 1e-6)
         step = np.linalg.lstsq(weights[:, None] * slopes, -weights * missed, rcond=1e-9)[0] @ probes
         for halving in range(_MAX_HALVINGS):
             trial = delta_v + step / 2**halving
-            trial_missed = misses(trial)
+            trial_missed = tried(trial)
             if trial_missed is not None and norm(weights * trial_missed) < norm(weights * missed):
                 delta_v, missed = trial, trial_missed
                 break

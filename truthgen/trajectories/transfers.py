@@ -10,8 +10,6 @@ from navcore.arrays import Floats
 from navcore.constants import DAY_S, NS_PER_S
 from navcore.dataset import nanoseconds
 from navcore.errors import ConfigError, SolverError
-from truthgen.dynamics.disturbances import disturbed_legs, nominal_legs
-from truthgen.dynamics.equations import build_equations
 from truthgen.dynamics.force_model import load_forces
 from truthgen.dynamics.propagator import Propagator
 from truthgen.dynamics.trajectory import Trajectory, fitted, joined
@@ -20,8 +18,9 @@ from truthgen.packaged import TRANSFERS
 from truthgen.reference.inputs import Inputs
 from truthgen.scenario.schema import Scenario
 from truthgen.streams import Streams
+from truthgen.trajectories.guidance import navigation_errors
 from truthgen.trajectories.mission import Mission, sky_request
-from truthgen.trajectories.states import dispersed_start, navigation_errors
+from truthgen.trajectories.states import dispersed_start
 from truthgen.trajectories.thrust import segments
 from truthgen.transfer import Transfer, read_transfer
 from truthgen.world import World, build_world
@@ -49,18 +48,16 @@ def transfer_mission(scenario: Scenario, name: str, inputs: Inputs) -> Mission:
         world.caveats.append("Every run has the same true trajectory.")
         return mission
 
-    guidance, start = scenario.guidance, reference.state(np.zeros(1))[0]
-    equations = build_equations(forces.gravity, forces.surfaces, thrust)
-    propagator = Propagator(equations, nominal_legs(thrust, duration_s), scenario.integrator.tolerance_m)
+    start, errors = reference.state(np.zeros(1))[0], navigation_errors(scenario.guidance, inputs)
+    propagator = Propagator.nominal(scenario, forces, thrust, duration_s)
     tracker = _Tracker(propagator, reference)
 
     def fly(streams: Streams) -> Trajectory:
-        legs = disturbed_legs(
-            thrust, duration_s, scenario.forces.random_acceleration, scenario.thrust_errors, streams
+        truth, state = (
+            propagator.disturbed(scenario, duration_s, streams),
+            dispersed_start(scenario, start, world, streams),
         )
-        state = dispersed_start(start, scenario.dispersion, world, world.center, streams)
-        errors = navigation_errors(guidance, len(tracker.gains), streams)
-        return tracker.fly(replace(propagator, legs=legs), state, errors)
+        return tracker.fly(truth, state, errors(streams, len(tracker.gains)))
 
     world.caveats.append("Each run is held to the transfer by small impulsive trims, which use no mass.")
     return replace(
@@ -148,11 +145,11 @@ class _Tracker:
         )
         return transition
 
-    def fly(self, propagator: Propagator, state: Floats, navigation_errors: Floats) -> Trajectory:
+    def fly(self, propagator: Propagator, state: Floats, errors: Floats) -> Trajectory:
         pieces = []
         for leg, gain in enumerate(self.gains):
             start_s, stop_s = self.marks_s[leg : leg + 2]
-            believed = state[:6] + navigation_errors[leg] - self.states[leg, :6]
+            believed = state[:6] + errors[leg] - self.states[leg, :6]
             if np.linalg.norm(believed[:3]) > 0.1 * np.linalg.norm(self.states[leg, :3]):
                 raise SolverError(
                     f"guidance: a run has lost the transfer by {start_s:.0f} s; lower its errors"

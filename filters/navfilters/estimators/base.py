@@ -30,6 +30,8 @@ class Arc:
     epochs_s: Floats
     reported: int
     """How many leading states have their whole covariance kept."""
+    considered: tuple[int, ...] = ()
+    """States that are allowed for but never updated."""
 
     @property
     def most_rows(self) -> int:

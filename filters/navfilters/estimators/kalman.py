@@ -12,7 +12,7 @@ import numpy as np
 from navcore.arrays import Floats
 from navcore.filter_settings import FilterSettings
 from navcore.jit import kernel
-from navcore.matrices import copy_row, row_dot, triangularize
+from navcore.matrices import copy_row, padded, row_dot, triangularize
 from navfilters.estimators import extended, unscented
 from navfilters.estimators.base import NIS_COUNT, NIS_SUM, REJECTED, Arc, Estimator, Outcome
 from navfilters.estimators.potter import condition
@@ -98,8 +98,8 @@ def _update(belief: _Belief, first: int, count: int, tally: Floats) -> None:
             tally[NIS_SUM] += nis
             tally[NIS_COUNT] += 1.0
             condition(k, count, used, predicted_variance, belief.underweighting, work)
-    if belief.unscented:
-        triangularize(work.factor, n, used)
+    if belief.unscented or work.considered.any():
+        triangularize(work.factor, n, padded(used) + count)
 
 
 @kernel

@@ -38,7 +38,7 @@ from navfilters.state import Processes, carry_processes
 
 _PROBE_SIGMAS = 2.0
 _NARROWEST, _WIDEST = 0.1, 0.6  # of a split's parts, as a share of the whole
-_MERGE_EVERY = 10
+_SPLIT_PASSES, _MERGE_EVERY = 3, 10
 _OFF_MAP_CHI2 = 25.0
 
 
@@ -85,7 +85,7 @@ def _predict(belief: _Belief, start_s: float, stop_s: float) -> None:
 @kernel
 def _update(belief: _Belief, first: int, count: int, tally: Floats) -> None:
     parts, work = belief.parts, belief.work
-    for _ in range(len(parts.axes)):
+    for _ in range(_SPLIT_PASSES):
         for part in range(parts.alive[0]):
             _split_if_bent(belief, first, count, part)
     for part in range(parts.alive[0]):

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navcore.arrays import Floats
+from navcore.arrays import Bools, Floats
 from navcore.jit import kernel
+from navcore.lanes import WIDTH
 from navcore.matrices import new_matrix, row_dot, triangularize
 from navfilters.estimators.base import Arc
 
@@ -25,12 +26,13 @@ class Workspace(NamedTuple):
     values: Floats
     jacobian: Floats
     result: Floats
+    considered: Bools
 
 
 def new_workspace(arc: Arc) -> Workspace:
     mean, factor, motion_size, most_rows = arc.mean, arc.factor, arc.motion.size, arc.most_rows
     n = len(mean)
-    joint = new_matrix(n + most_rows, 3 * n)
+    joint = new_matrix(n + most_rows, 3 * n + WIDTH + most_rows)
     joint[:n, : factor.shape[1]] = factor
     triangularize(joint, n, 3 * n)
     return Workspace(
@@ -46,6 +48,7 @@ def new_workspace(arc: Arc) -> Workspace:
         values=np.zeros(2 * n + 1),
         jacobian=np.zeros(n),
         result=np.zeros(2),
+        considered=np.isin(np.arange(n), arc.considered),
     )
 
 

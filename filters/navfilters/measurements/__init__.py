@@ -1,6 +1,6 @@
 """Measurement models. To add one, write its builder in a module of its own and list it here."""
 
-from navfilters.measurements import accelerometer, altimeter, gps, mounted, optical
+from navfilters.measurements import accelerometer, altimeter, gps, horizon, mounted, optical
 from navfilters.measurements.base import ModelBuilder
 
 MODELS: dict[str, ModelBuilder] = {
@@ -12,4 +12,5 @@ MODELS: dict[str, ModelBuilder] = {
     "star_camera": mounted.star_camera,
     "lidar": mounted.lidar,
     "altimeter": altimeter.altimeter,
+    "star_horizon": horizon.star_horizon,
 }

@@ -42,16 +42,23 @@ def gps(setup: SensorSetup) -> MeasurementModel:
             clock["bias_sigma_m"],
             clock["bias_density_m2_s"],
             integrates_next=True,
+            always_estimated=True,
         )
         clock_state = layout.add(bias)
         layout.add(
-            State(f"{name}_clock_drift", "m_s", clock["drift_sigma_m_s"], clock["drift_density_m2_s3"])
+            State(
+                f"{name}_clock_drift",
+                "m_s",
+                clock["drift_sigma_m_s"],
+                clock["drift_density_m2_s3"],
+                always_estimated=True,
+            )
         )
-    if setup.filter_settings.bias_states and layer["delay_per_m"] and layer["relative_sigma"]:
+    if setup.filter_settings.has_biases and layer["delay_per_m"] and layer["relative_sigma"]:
         layer_state = layout.add(
             State.stationary(f"{name}_ionosphere", "", layer["relative_sigma"], layer["tau_s"])
         )
-    if setup.filter_settings.bias_states and broadcast["tau_s"] and any(sigmas_m):
+    if setup.filter_settings.has_biases and broadcast["tau_s"] and any(sigmas_m):
         # One state for the error along the line of sight, in units of its sigma.
         error_states = np.array(
             [layout.add(State.stationary(f"{name}_prn{prn}", "", 1.0, broadcast["tau_s"])) for prn in prns]

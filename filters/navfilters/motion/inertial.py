@@ -29,7 +29,7 @@ def inertial_model(
     stated = settings.stated_process_noise and settings.accelerometer_gate_m_s2 > 0
     unsensed = settings.model_copy(update={"surface_forces": False, "stated_process_noise": stated})
     forces, noise = known_forces(data, ephemeris, unsensed, 6)
-    errors = _error_states(name, sensor) if settings.bias_states else []
+    errors = _error_states(name, sensor) if settings.has_biases else []
     states = [*ORBIT_STATES, *ATTITUDE_STATES, *(state for state, _ in errors)]
     imu = strapdown.Imu(
         tuple(Rotation.from_quat(sensor.settings["mounting"]).as_quat().tolist()),

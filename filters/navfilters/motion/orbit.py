@@ -19,7 +19,7 @@ def orbit_model(data: VehicleData, ephemeris: Ephemeris, settings: FilterSetting
     )
     if MASS in data.manifest.state_columns:
         states.append(State("mass", "kg"))
-    if len(thrust) and settings.bias_states and (errors.magnitude_bias or errors.pointing_bias_rad):
+    if len(thrust) and settings.has_biases and (errors.magnitude_bias or errors.pointing_bias_rad):
         states.append(State("thrust_scale", "", errors.magnitude_bias))
         states += [State(f"thrust_tilt_{axis}", "rad", errors.pointing_bias_rad) for axis in "rtn"]
     forces, noise = known_forces(data, ephemeris, settings, len(states))

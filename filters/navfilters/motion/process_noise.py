@@ -23,6 +23,8 @@ _OMITTED_GRAVITY_FACTOR = 2.0
 
 class ProcessNoise(NamedTuple):
     acceleration_m2_s3: float
+    quiet_m2_s3: float  # in place of it
+    quiet_windows_s: Floats
     distance_terms: Floats  # [Earth or Moon, axis]: density times distance^8
     omitted_terms: Floats  # [Earth or Moon, degree]: density at the reference radius
     radii_m: tuple[float, float]
@@ -34,7 +36,7 @@ class ProcessNoise(NamedTuple):
 def build_noise(dynamics: Dynamics, degrees: Mapping[str, int], settings: FilterSettings) -> ProcessNoise:
     """``degrees`` says how far the filter models each body that pulls on it."""
     stated, errors, held = settings.stated_process_noise, dynamics.thrust_errors, settings.held_noise
-    density = settings.acceleration_noise_m2_s3 + stated * dynamics.random_acceleration_m2_s3
+    density = settings.acceleration_noise_m2_s3
     distance_terms = np.zeros((2, 3))
     if held:
         density += held.hold_s * held.sigma_m_s2**2
@@ -58,7 +60,9 @@ def build_noise(dynamics: Dynamics, degrees: Mapping[str, int], settings: Filter
             omitted_terms[index, n] = settings.omitted_gravity_noise * variance * lasting_s
             radii_m[index] = field.radius_m
     return ProcessNoise(
-        density,
+        density + stated * dynamics.random_acceleration_m2_s3,
+        density + stated * dynamics.quiet_acceleration_m2_s3,
+        np.array(dynamics.quiet_windows_s, float).reshape(-1, 2),
         distance_terms,
         omitted_terms,
         (radii_m[0], radii_m[1]),
@@ -103,6 +107,9 @@ def fill_density(
     density[:] = 0.0
     density[3, 3] = noise.mass_kg2_s
     isotropic = noise.acceleration_m2_s3
+    for window in range(len(noise.quiet_windows_s)):
+        if noise.quiet_windows_s[window, 0] <= t_s < noise.quiet_windows_s[window, 1]:
+            isotropic = noise.quiet_m2_s3
     for body in (EARTH, MOON):
         line_m = subtract(load(state, 0), body_position(sky, body))
         inverse_square = 1.0 / dot(line_m, line_m)

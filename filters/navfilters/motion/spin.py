@@ -19,7 +19,9 @@ class Spin(NamedTuple):
 
 
 def with_spin(inner: MotionModel, settings: FilterSettings) -> MotionModel:
-    rates = [State(f"rate_{axis}", "rad_s", settings.spin_sigma_rad_s) for axis in "xyz"]
+    rates = [
+        State(f"rate_{axis}", "rad_s", settings.spin_sigma_rad_s, always_estimated=True) for axis in "xyz"
+    ]
 
     def data_for_run(run: int) -> Spin:
         return Spin(bind_inner(inner, run), float(settings.spin_noise_rad2_s3))

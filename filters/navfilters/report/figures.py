@@ -1,7 +1,5 @@
 """The report's plots."""
 
-import base64
-import io
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,12 +52,6 @@ def span_of(epochs: Columns, rows: Bools, origin_tai_ns: int, origin: str) -> Sp
         if length_s >= 5 * unit_s or unit_s == 1
     )
     return Span(rows, origin_tai_ns, unit_s, f"{unit} from {origin}")
-
-
-def as_data_uri(figure: Figure) -> str:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
 def trajectory_figure(dataset: Dataset) -> Figure:
@@ -168,7 +160,7 @@ def _draw_errors(
     if f"{name}_sigma_{unit}" in epochs:
         lines.append(3 * epochs[f"{name}_sigma_{unit}"][span.rows])
         axes.plot(x, lines[1], "--", color=ORANGE, linewidth=1.2, label="The filter's 3 sigma")
-    _log_scale(axes, np.concatenate(lines), below=20)
+    log_scale(axes, np.concatenate(lines), below=20)
     axes.set_title(
         f"{name.replace('_track', '-track').replace('_', ' ').capitalize()} ({unit.replace('_', '/')})"
     )
@@ -187,12 +179,12 @@ def _draw_consistency(axes: Axes, epochs: Columns, name: str, title: str, span: 
     axes.fill_between(x, low, high, color=ORANGE, alpha=0.2, linewidth=0)
     axes.plot(x, value, color=BLUE, linewidth=0.9)
     if value.max() > 8:
-        _log_scale(axes, np.concatenate([value, low]), below=2)
+        log_scale(axes, np.concatenate([value, low]), below=2)
     else:
         axes.set_ylim(0, max(2.0, 1.1 * value.max()))
 
 
-def _log_scale(axes: Axes, values: Floats, below: float) -> None:
+def log_scale(axes: Axes, values: Floats, below: float) -> None:
     positive = values[np.isfinite(values) & (values > 0)]
     if positive.size:
         axes.set_ylim(np.quantile(positive, 0.02) / below, positive.max() * 2)

@@ -1,32 +1,24 @@
-"""One HTML file with no scripts and no outside resources. Users' text is always escaped."""
+"""The report of scored filters."""
 
-from collections.abc import Iterator, Sequence
-from html import escape
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
 
 from navcore.columns import TIME
 from navfilters.report import figures
+from navfilters.report.html import heading, image, table, tag, write_page
 from navfilters.report.terrain import terrain_figure
 from navfilters.scoring.scores import Scores, figure
 from navfilters.scoring.tally import CONFIDENCE, LOST_NEES, FilterScores
 
 _MOST_ARCS_APART, _MOST_WARNINGS = 4, 30
 
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2128; max-width: 1080px; margin: 2rem auto;
-  padding: 0 1rem }
-h1 { margin-bottom: 0 } h2 { margin-top: 2.2rem; border-bottom: 1px solid #d8dde3 }
-table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums;
-  display: block; overflow-x: auto }
-th, td { padding: .3rem .8rem; text-align: right; border-bottom: 1px solid #e6e8eb }
-th:first-child, td:first-child { text-align: left; padding-left: 0 }
-img { width: 100% } .note { color: #57606a; font-size: 13px }
-.warning { background: #fff4e0; border-left: 3px solid #d9730d; padding: .3rem .8rem; margin: .3rem 0 }
-"""
+_SENSOR_FIGURES = {
+    "gps": ("Signals of", figures.tracking_figure),
+    "altimeter": ("Terrain under", terrain_figure),
+}
 _LEGEND = (
     "RMSE is over all scored epochs and runs. ANEES and ANIS are 1 for a filter whose covariance matches its "
     f"errors, and higher if it is overconfident. A run is lost if its last position NEES "
@@ -35,51 +27,29 @@ _LEGEND = (
 
 
 def write_report(scores: Scores, path: Path) -> None:
-    with matplotlib.rc_context(figures.STYLE):
-        body = "\n".join(_body(scores))
-    head = (
-        f'<meta charset="utf-8"><title>{escape(scores.dataset.manifest.name)}</title><style>{_STYLE}</style>'
-    )
-    viewport = '<meta name="viewport" content="width=device-width, initial-scale=1">'
-    page = f'<!doctype html>\n<html lang="en"><head>{head}{viewport}</head>\n<body>\n{body}\n</body></html>\n'
-    path.write_text(page, encoding="utf-8")
+    write_page(path, scores.dataset.manifest.name, _body(scores))
 
 
 def _body(scores: Scores) -> Iterator[str]:
-    manifest = scores.dataset.manifest
-    sensors = ", ".join(f"{name} ({sensor.type})" for name, sensor in manifest.sensors.items()) or "none"
-    yield _tag("h1", manifest.name) + _tag("p", manifest.description)
-    yield _tag(
-        "p", f"Simulated; runs: {manifest.runs}. Sensors: {sensors}. Dataset {manifest.dataset_id}.", "note"
-    )
-    warnings = scores.warnings()
+    dataset, manifest, warnings = scores.dataset, scores.dataset.manifest, scores.warnings()
+    yield heading(manifest, f"Simulated; runs: {manifest.runs}.")
     if len(warnings) > _MOST_WARNINGS:
         warnings[_MOST_WARNINGS:] = [f"And {len(warnings) - _MOST_WARNINGS} more: see scores.json."]
-    yield from (_tag("p", text, "warning") for text in (*manifest.caveats, *warnings))
-    yield _tag("h2", "Scores") + _table(scores.table()) + _tag("p", _LEGEND, "note")
-    yield _tag("h2", "Trajectory") + _image(
-        figures.as_data_uri(figures.trajectory_figure(scores.dataset)), "Trajectory"
-    )
-    for name in (name for name, sensor in manifest.sensors.items() if sensor.type == "gps"):
-        image = figures.as_data_uri(figures.tracking_figure(scores.dataset, name))
-        yield _tag("h2", f"Signals of {name}") + _image(image, "Satellites tracked against distance")
-    for name in (name for name, sensor in manifest.sensors.items() if sensor.type == "altimeter"):
-        if ground := terrain_figure(scores.dataset, name):
-            yield _tag("h2", f"Terrain under {name}") + _image(
-                figures.as_data_uri(ground), "Ground track and profile"
-            )
+    yield from (tag("p", text, "warning") for text in warnings)
+    yield tag("h2", "Scores") + table(scores.table()) + tag("p", _LEGEND, "note")
+    yield tag("h2", "Trajectory") + image(figures.trajectory_figure(dataset), "Trajectory")
+    for name, sensor in manifest.sensors.items():
+        title, draw = _SENSOR_FIGURES.get(sensor.type, ("", None))
+        if draw and (plot := draw(dataset, name)):
+            yield tag("h2", f"{title} {name}") + image(plot, f"{title} {name}")
     for name, details in scores.details.items():
-        yield (
-            _tag("h2", name)
-            + _table(_error_table(details.summary))
-            + _tag("p", _consistency(details.summary))
-        )
-        if biases := details.summary["biases"]:
+        summary = details.summary
+        yield tag("h2", name) + table(_error_table(summary)) + tag("p", _consistency(summary))
+        if biases := summary["biases"]:
             rows = [[bias, *(figure(value, 3) for value in row.values())] for bias, row in biases.items()]
-            yield _table([["Bias", "RMSE", "The filter's sigma", "NEES"], *rows])
+            yield table([["Bias", "RMSE", "The filter's sigma", "NEES"], *rows])
         for title, span in _spans(details, manifest.epoch_tai_ns):
-            image = figures.as_data_uri(figures.filter_figure(details, span))
-            yield _tag("h3", title) + _image(image, f"Errors and consistency of {name}")
+            yield tag("h3", title) + image(figures.filter_figure(details, span), f"Errors of {name}")
 
 
 def _spans(details: FilterScores, epoch_tai_ns: int) -> Iterator[tuple[str, figures.Span]]:
@@ -116,16 +86,3 @@ def _consistency(summary: dict[str, Any]) -> str:
         "mass_rmse_kg": "Mass RMSE: {:.3g} kg.",
     }
     return " ".join(text.format(summary[key]) for key, text in sentences.items() if summary[key] is not None)
-
-
-def _tag(name: str, text: str, style: str = "") -> str:
-    return f"<{name}" + (f' class="{style}">' if style else ">") + f"{escape(text)}</{name}>" if text else ""
-
-
-def _table(rows: Sequence[Sequence[str]]) -> str:
-    cells = ("".join(_tag("td" if index else "th", cell) for cell in row) for index, row in enumerate(rows))
-    return "<table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"
-
-
-def _image(uri: str, description: str) -> str:
-    return f'<img src="{uri}" alt="{escape(description)}">'

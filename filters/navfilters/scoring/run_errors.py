@@ -68,18 +68,29 @@ def read_truth(dataset: Dataset, ephemeris: Ephemeris, run: int) -> RunTruth:
     table, epochs_ns = dataset.read(TRUE_STATES, run), dataset.read(SCORING_EPOCHS, run)[TIME]
     states = select_rows(table, np.searchsorted(table[TIME], epochs_ns))
     arc = np.searchsorted(dataset.read(PRIORS, run)[TIME], epochs_ns, side="right") - 1
-    orbit = stack(ORBIT, states)
+    frame, t_s = SURFACE_FRAMES[ephemeris.center], seconds_since(dataset.manifest.epoch_tai_ns, epochs_ns)
+    to_surface = (
+        ephemeris.rotation_to_icrf(frame, t_s).transpose(0, 2, 1) if frame in ephemeris.rotations else None
+    )
+    return RunTruth(
+        run,
+        states,
+        arc,
+        rtn_rotations(stack(ORBIT, states)),
+        to_surface,
+        _true_biases(dataset, run, epochs_ns),
+    )
+
+
+def rtn_rotations(orbit: Floats) -> Floats:
+    """`RunTruth.to_rtn` for positions and velocities."""
     normal = np.cross(orbit[:, :3], orbit[:, 3:])
     # In a vertical fall any normal will do.
     normal[~normal.any(axis=1)] = np.cross(orbit[~normal.any(axis=1), :3], [1.0, math.e, math.pi])
     axes = np.stack([orbit[:, :3], np.cross(normal, orbit[:, :3]), normal], axis=1)
     to_rtn = np.zeros((len(orbit), 6, 6))
     to_rtn[:, :3, :3] = to_rtn[:, 3:, 3:] = axes / np.linalg.norm(axes, axis=2, keepdims=True)
-    frame, t_s = SURFACE_FRAMES[ephemeris.center], seconds_since(dataset.manifest.epoch_tai_ns, epochs_ns)
-    to_surface = (
-        ephemeris.rotation_to_icrf(frame, t_s).transpose(0, 2, 1) if frame in ephemeris.rotations else None
-    )
-    return RunTruth(run, states, arc, to_rtn, to_surface, _true_biases(dataset, run, epochs_ns))
+    return to_rtn
 
 
 def _true_biases(dataset: Dataset, run: int, epochs_ns: Ints) -> Columns:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from navcore import onboard, parquet
-from navcore.columns import TIME
+from navcore.columns import TIME, concatenate
 from navcore.dataset import SCORING_EPOCHS, Dataset
 from navcore.progress import Progress, track
 from navfilters.estimates import Submission
@@ -80,11 +80,7 @@ class Scores:
             {"filter": np.full(len(scores.epochs[TIME]), name), **scores.epochs}
             for name, scores in self.details.items()
         ]
-        merged = {
-            column: np.concatenate([table.get(column, np.full(len(table[TIME]), np.nan)) for table in tables])
-            for column in dict.fromkeys(column for table in tables for column in table)
-        }
-        (folder / EPOCH_SCORES).write_bytes(parquet.encode(merged))
+        (folder / EPOCH_SCORES).write_bytes(parquet.encode(concatenate(tables)))
 
 
 def figure(value: float, digits: int = 4) -> str:

@@ -1,0 +1,1 @@
+"""Linear covariance analysis, on the filters' own models."""

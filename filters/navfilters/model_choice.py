@@ -1,0 +1,55 @@
+"""Which sensors a filter uses, and the motion model that they call for."""
+
+from navcore.dataset import VehicleData
+from navcore.ephemeris import Ephemeris
+from navcore.errors import ConfigError, suggestion
+from navcore.filter_settings import FilterSettings
+from navcore.manifest import BurnErrors, SlewErrors
+from navfilters.measurements import MODELS
+from navfilters.measurements.altimeter import MAP_ERROR, chosen_map
+from navfilters.motion.base import MotionModel
+from navfilters.motion.burn_errors import with_burn_errors
+from navfilters.motion.inertial import inertial_model
+from navfilters.motion.map_error import with_map_error
+from navfilters.motion.orbit import orbit_model
+from navfilters.motion.spin import with_spin
+
+IMU = "imu"  # the one type of sensor that drives the motion model instead of correcting it
+
+
+def motion_model(data: VehicleData, ephemeris: Ephemeris, settings: FilterSettings) -> MotionModel:
+    sensors, dynamics = chosen_sensors(data, settings), data.manifest.dynamics
+    imus = [name for name in sensors if data.manifest.sensors[name].type == IMU]
+    if len(imus) > 1:
+        raise ConfigError(
+            f"sensors: a filter follows one IMU, not {' and '.join(imus)}; choose with --set 'sensors=[...]'"
+        )
+    if imus:
+        model = inertial_model(imus[0], data, ephemeris, settings)
+    elif not dynamics.thrust_is_known:
+        raise ConfigError("sensors: this dataset gives no thrust commands, so a filter needs an IMU")
+    else:
+        model = orbit_model(data, ephemeris, settings)
+        if dynamics.burn_errors != BurnErrors() or dynamics.slew_errors != SlewErrors():
+            model = with_burn_errors(model, data, settings)
+        if any(data.manifest.sensors[name].uses_attitude for name in sensors):
+            model = with_spin(model, settings)
+    for sensor in (data.manifest.sensors[name] for name in sensors if settings.map_error_state):
+        chart = chosen_map(sensor.settings["ground"], settings.map) if "ground" in sensor.settings else None
+        if chart and chart["error_length_m"]:
+            return with_map_error(model, MAP_ERROR, ephemeris, chart["error_rms_m"], chart["error_length_m"])
+    return model
+
+
+def chosen_sensors(data: VehicleData, settings: FilterSettings) -> list[str]:
+    sensors = data.manifest.sensors
+    chosen = list(dict.fromkeys(sensors if settings.sensors is None else settings.sensors))
+    for name in (*chosen, *settings.noise_scales):
+        if name not in sensors:
+            raise ConfigError(f"the dataset has no sensor {name!r}; {suggestion(name, sensors)}")
+        if sensors[name].type not in (*MODELS, IMU):
+            raise ConfigError(
+                f"sensors: this release has no model for {name!r}, of type {sensors[name].type!r}; "
+                "upgrade it, or choose the others with --set 'sensors=[...]'"
+            )
+    return chosen

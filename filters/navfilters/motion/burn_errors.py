@@ -1,0 +1,117 @@
+"""Errors of impulsive burns and slews, around a motion model that makes the burns as commanded."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from navcore import commands, onboard
+from navcore.arrays import Floats
+from navcore.dataset import VehicleData
+from navcore.filter_settings import FilterSettings
+from navcore.jit import kernel
+from navcore.matrices import new_matrix, set_identity
+from navcore.vectors import IDENTITY, ZERO, cross, dot, load, scale
+from navfilters.motion.base import Inner, MotionModel, bind_inner, chain, count_until, propagate_inner
+from navfilters.state import State
+
+# The kinds of constant error, each with three states on ICRF axes.
+_BIAS, _SCALE, _TURN, _SLEW_BIAS = range(4)
+_IS_SLEW = commands.BURN_MASS_RATIO  # in a row of `kicks`, which has no use for the mass
+
+
+class BurnErrors(NamedTuple):
+    inner: Inner
+    kicks: Floats
+    kinds: Floats  # of each triple of states
+    variances: tuple[float, float, float]  # of a burn's noise, of its attitude, and of a slew's noise
+    matrices: Floats
+
+
+def with_burn_errors(inner: MotionModel, data: VehicleData, settings: FilterSettings) -> MotionModel:
+    burn, slew, slews_s = (
+        data.manifest.dynamics.burn_errors,
+        data.manifest.dynamics.slew_errors,
+        onboard.read_slews(data),
+    )
+    constants = {
+        _BIAS: ("burn_bias", "m_s", burn.bias_m_s),
+        _SCALE: ("burn_scale", "", burn.scale),
+        _TURN: ("burn_misalignment", "rad", burn.misalignment_rad),
+        _SLEW_BIAS: ("slew_bias", "m_s", slew.bias_m_s),
+    }
+    kinds = [kind for kind, (*_, sigma) in constants.items() if sigma and settings.has_biases]
+    states = [
+        State(f"{name}_{axis}", unit, sigma)
+        for name, unit, sigma in map(constants.__getitem__, kinds)
+        for axis in "xyz"
+    ]
+    noise, attitude, slew_noise = (
+        settings.stated_process_noise * sigma**2
+        for sigma in (burn.noise_m_s, burn.attitude_rad, slew.noise_m_s)
+    )
+    size = len(inner.states) + len(states)
+
+    def data_for_run(run: int) -> BurnErrors:
+        burns = onboard.read_burns(data, run)[:, :_IS_SLEW]
+        kicks = np.vstack(
+            [np.pad(burns, ((0, 0), (0, 1))), np.outer(slews_s, np.eye(5)[0]) + np.eye(5)[_IS_SLEW]]
+        )
+        kicks = kicks[np.argsort(kicks[:, commands.BURN_TIME], kind="stable")]
+        variances = float(noise), float(attitude), float(slew_noise)
+        return BurnErrors(
+            bind_inner(inner, run), kicks, np.array(kinds, float), variances, new_matrix(3, size, size)
+        )
+
+    return MotionModel([*inner.states, *states], _propagate, data_for_run)
+
+
+@kernel
+def _propagate(
+    model: BurnErrors, start_s: float, stop_s: float, states: Floats, transition: Floats, noise: Floats
+) -> None:
+    step, added, spare = model.matrices[0], model.matrices[1], model.matrices[2]
+    set_identity(transition)
+    noise[:] = 0.0
+    t_s, kick = start_s, count_until(model.kicks, commands.BURN_TIME, start_s)
+    while t_s < stop_s:
+        until_s = min(stop_s, model.kicks[kick, commands.BURN_TIME]) if kick < len(model.kicks) else stop_s
+        propagate_inner(model.inner, t_s, until_s, states, step, added)
+        for i in range(model.inner.motion.size, len(step)):
+            step[i, i] = 1.0
+        t_s = until_s
+        while kick < len(model.kicks) and model.kicks[kick, commands.BURN_TIME] <= t_s:
+            _add_errors(model, model.kicks[kick], states, step, added)
+            kick += 1
+        chain(step, transition, noise, spare)
+        for i in range(model.inner.motion.size):
+            for j in range(model.inner.motion.size):
+                noise[i, j] += added[i, j]
+
+
+@kernel
+def _add_errors(model: BurnErrors, kick: Floats, states: Floats, step: Floats, added: Floats) -> None:
+    """Each constant changes the velocity in proportion to itself."""
+    delta_v, is_slew = load(kick, commands.BURN_DELTA_V), kick[_IS_SLEW] != 0.0
+    for index in range(3 * model.kinds.size):
+        kind, axis, column, effect = (
+            model.kinds[index // 3],
+            IDENTITY[index % 3],
+            model.inner.motion.size + index,
+            ZERO,
+        )
+        if kind == (_SLEW_BIAS if is_slew else _BIAS):
+            effect = axis
+        elif kind == _SCALE:
+            effect = scale(dot(axis, delta_v), axis)
+        elif kind == _TURN:
+            effect = cross(axis, delta_v)
+        for i in range(3):
+            step[3 + i, column] += effect[i]
+            for row in range(len(states)):
+                states[row, 3 + i] += effect[i] * states[row, column]
+    for i in range(3):
+        added[3 + i, 3 + i] += model.variances[2 if is_slew else 0] + model.variances[1] * dot(
+            delta_v, delta_v
+        )
+        for j in range(3):
+            added[3 + i, 3 + j] -= model.variances[1] * delta_v[i] * delta_v[j]

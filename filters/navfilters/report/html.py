@@ -1,0 +1,60 @@
+"""One HTML file with no scripts and no outside resources. Text is always escaped."""
+
+import base64
+import io
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from navcore.manifest import Description
+from navfilters.report.figures import STYLE
+
+_CSS = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2128; max-width: 1080px; margin: 2rem auto;
+  padding: 0 1rem }
+h1 { margin-bottom: 0 } h2 { margin-top: 2.2rem; border-bottom: 1px solid #d8dde3 }
+table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums;
+  display: block; overflow-x: auto }
+th, td { padding: .3rem .8rem; text-align: right; border-bottom: 1px solid #e6e8eb }
+th:first-child, td:first-child { text-align: left; padding-left: 0 }
+img { width: 100% } .note { color: #57606a; font-size: 13px }
+.warning { background: #fff4e0; border-left: 3px solid #d9730d; padding: .3rem .8rem; margin: .3rem 0 }
+"""
+
+
+def write_page(path: Path, title: str, body: Iterable[str]) -> None:
+    """``body`` is best a generator, so that its figures are drawn in the page's style."""
+    with matplotlib.rc_context(STYLE):
+        content = "\n".join(body)
+    head = f'<meta charset="utf-8"><title>{escape(title)}</title><style>{_CSS}</style>'
+    viewport = '<meta name="viewport" content="width=device-width, initial-scale=1">'
+    page = (
+        f'<!doctype html>\n<html lang="en"><head>{head}{viewport}</head>\n<body>\n{content}\n</body></html>\n'
+    )
+    path.write_text(page, encoding="utf-8")
+
+
+def heading(manifest: Description, note: str) -> str:
+    sensors = ", ".join(f"{name} ({sensor.type})" for name, sensor in manifest.sensors.items()) or "none"
+    about = f"{note} Sensors: {sensors}. Dataset {manifest.dataset_id}."
+    caveats = "".join(tag("p", caveat, "warning") for caveat in manifest.caveats)
+    return tag("h1", manifest.name) + tag("p", manifest.description) + tag("p", about, "note") + caveats
+
+
+def image(figure: Figure, description: str) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    encoded = base64.b64encode(buffer.getvalue()).decode()
+    return f'<img src="data:image/png;base64,{encoded}" alt="{escape(description)}">'
+
+
+def tag(name: str, text: str, style: str = "") -> str:
+    return f"<{name}" + (f' class="{style}">' if style else ">") + f"{escape(text)}</{name}>" if text else ""
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    cells = ("".join(tag("td" if index else "th", cell) for cell in row) for index, row in enumerate(rows))
+    return "<table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"

@@ -1,0 +1,99 @@
+"""Planning each run's burns afresh, from what the vehicle believes."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from navcore import commands
+from navcore.arrays import Floats
+from navcore.columns import ORBIT, stack
+from navcore.csv_tables import read_numeric_csv
+from navcore.errors import DataError, SolverError, UserError
+from truthgen.dynamics.propagator import Propagator
+from truthgen.reference.inputs import Inputs
+from truthgen.scenario.maneuvers import Guidance
+from truthgen.streams import Streams
+from truthgen.trajectories.burns import BurnPlanner, Point, after
+from truthgen.trajectories.corrections import Correction
+
+NavigationErrors = Callable[[Streams, int], Floats]
+"""For a run and its number of burns: the estimate less the truth from which each is planned, (burns, 6)."""
+
+
+def navigation_errors(guidance: Guidance, inputs: Inputs) -> NavigationErrors:
+    sigmas = np.repeat([guidance.position_sigma_m, guidance.velocity_sigma_m_s], 3)
+    path = None if guidance.errors is None else inputs.find(guidance.errors, "guidance.errors")
+    table = read_numeric_csv(path, ("run", "burn", *ORBIT)) if path else None
+
+    def errors(streams: Streams, burns: int) -> Floats:
+        drawn = sigmas * streams.generator("guidance").standard_normal((burns, 6))
+        if table:
+            rows = table["run"] == streams.run
+            if not np.isin(table["burn"][rows], np.arange(burns)).all():
+                raise DataError(f"{path}: burn counts from 0 to {burns - 1}, in order of time")
+            drawn[table["burn"][rows].astype(int)] = stack(ORBIT, table)[rows]
+        return drawn
+
+    return errors
+
+
+class Pilot:
+    def __init__(
+        self,
+        planner: BurnPlanner,
+        guidance: Guidance,
+        inputs: Inputs,
+        start: Floats,
+        nominal: Floats,
+        records: list[dict[str, Any]],
+    ) -> None:
+        """``nominal`` and ``records`` are what `BurnPlanner.plan` gave for ``start``."""
+        self._planner, self._lead_s, self._records = planner, guidance.lead_s, records
+        self._errors, self._corrections = navigation_errors(guidance, inputs), {}
+        point = Point(0.0, start)
+        for index, (_, burn) in enumerate(planner.in_order()):
+            point = planner.at(nominal[index, commands.BURN_TIME], point)
+            if burn.aim_at_s is not None:
+                self._corrections[index] = Correction.about(
+                    planner.propagator, point.state, nominal[index:], burn.aim_at_s
+                )
+            point = after(point, nominal[index])
+
+    def burns(self, start: Floats, truth: Propagator, streams: Streams) -> Floats:
+        """The commands of a run whose true motion is that of ``truth``."""
+        actual, point, rows = (
+            replace(self._planner, propagator=replace(truth, solid_bodies=False)),
+            Point(0.0, start),
+            [],
+        )
+        errors = self._errors(streams, len(self._records))
+        try:
+            for index, (name, burn) in enumerate(self._planner.in_order()):
+                due_s = actual.reach(name, burn, point).t_s if burn.t_s is None else burn.t_s
+                point = actual.at(due_s - self._lead_s, point)
+                rows.append(
+                    self._command(index, Point(point.t_s, point.state[:7] + np.append(errors[index], 0.0)))
+                )
+                point = after(actual.at(rows[-1][commands.BURN_TIME], point), truth.executed(rows[-1]))
+        except UserError as error:
+            raise type(error)(f"run {streams.run}: {error}") from None
+        return np.array(rows).reshape(-1, commands.BURN_COLUMNS)
+
+    def _command(self, index: int, believed: Point) -> Floats:
+        planner, ((name, burn), *later) = self._planner, self._planner.in_order()[index:]
+        burn = burn.model_copy(
+            update={"occurrence": 1, "delta_v_m_s": tuple(self._records[index]["delta_v_m_s"])}
+        )
+        believed, delta_v = planner.reach(name, burn, believed), np.array(burn.delta_v_m_s)
+        if index in self._corrections:
+            found = self._corrections[index].delta_v_m_s(believed.state)
+            if found is None:
+                raise SolverError(
+                    f"burns.{name}.aim_at_s: no burn leads back to the nominal; lower the errors"
+                )
+            return planner.row(burn.model_copy(update={"frame": "icrf"}), believed, found)
+        if burn.target and not burn.target.together_with:
+            delta_v, _ = planner.aim(name, burn, burn.target, believed, [other for _, other in later])
+        return planner.row(burn, believed, delta_v)
