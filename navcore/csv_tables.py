@@ -12,6 +12,8 @@ from navcore.arrays import Floats
 from navcore.errors import DataError
 from navcore.text import read_text
 
+COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # a spreadsheet's #DIV/0! is a bad cell
+
 
 def read_numeric_csv(path: Path, names: Sequence[str]) -> dict[str, Floats]:
     """The named columns, in any order and letter case, under any title rows.
@@ -22,7 +24,7 @@ def read_numeric_csv(path: Path, names: Sequence[str]) -> dict[str, Floats]:
     start, delimiter, header = _find_header(lines, names, path)
     rows = []
     for number, cells in enumerate(csv.reader(lines[start + 1 :], delimiter=delimiter), start + 2):
-        if not "".join(cells).strip() or cells[0].lstrip().startswith("#"):
+        if not "".join(cells).strip() or COMMENT.match(cells[0].lstrip()):
             continue
         if "".join(cells[len(header) :]).strip():
             raise DataError(f"{path}, line {number}: more values than the header has columns")

@@ -81,19 +81,23 @@ def rows(data: Sequence[str]) -> Iterator[Row]:
                 expected / 2,
                 expected * 2,
             )
+        for kept, drowned, band in (
+            ("elevation", "radius", {"high": 0.2}),
+            ("radius", "elevation", {"low": 2}),
+        ):
+            source = f"camera_{drowned}_noise"
+            (swept,) = _lincov(study, {source: [1e6]}).summary["sweeps"][source]
+            angle_deg = swept["retuned"]["entry_fpa_3sigma_deg"]["onboard_at_entry"]
+            yield judged(f"Onboard entry angle, {kept} only", "", angle_deg, "deg", **band)
         yield from _against_monte_carlo("Lunar return", study)
     with trial("translunar-optical", runs=500) as study:
         yield from _against_monte_carlo("`translunar-optical`", study)
-    for observable, band in (("elevation", {"high": 0.2}), ("radius", {"low": 2})):
-        with trial(NAME, runs=1, overrides={"sensors.camera.observables": [observable]}) as study:
-            angle_deg = _lincov(study).summary["entry_fpa_3sigma_deg"]["onboard_at_entry"]
-            yield judged(f"Onboard entry angle, {observable} only", "", angle_deg, "deg", **band)
     ratio = closed_loop_deg(200) / angles["dispersion"]
     yield judged("Closed-loop dispersion of the entry angle over LinCov's", "", ratio, "", 0.8, 1.2)
 
 
-def _lincov(study: Trial) -> navfilters.LinCov:
-    return navfilters.lincov(study.dataset, study.folder / "lincov", overwrite=True)
+def _lincov(study: Trial, sweeps: dict[str, list[float]] | None = None) -> navfilters.LinCov:
+    return navfilters.lincov(study.dataset, study.folder / "lincov", sweeps=sweeps, overwrite=True)
 
 
 def _flight_path_angle_deg(orbit: np.ndarray) -> np.ndarray:

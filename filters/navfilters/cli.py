@@ -115,6 +115,8 @@ def lincov(
     for kind, angle_deg in summary["entry_fpa_3sigma_deg"].items():
         if angle_deg is not None:
             click.echo(f"Entry flight-path angle, 3 sigma, {kind.replace('_', ' ')}: {angle_deg:.3f} deg")
+    for warning in summary["warnings"]:
+        click.echo(f"Warning: {warning}", err=True)
     click.echo(f"Report: {out / 'lincov.html'}")
 
 

@@ -29,6 +29,7 @@ def test_ordinary_variations_read_alike(tmp_path, content):
         ("t_s\tx\n1,500\t1\n", "decimal or a thousand"),
         ("t_s,x,X\n0,1,2\n", "two columns"),
         ("t_s,x\n", "no rows"),
+        ("t_s,x\n#DIV/0!,1\n2,3\n", "line 2, t_s"),
     ],
 )
 def test_broken_tables_are_refused_with_the_place(tmp_path, content, message):

@@ -159,3 +159,12 @@ def test_burn_error_states_have_the_partials_of_their_effects(scenario, tmp_path
     )
     assert transition * steps == pytest.approx((moved[1:19] - moved[19:]).T / 2, rel=1e-5, abs=1e-7)
     assert transition[:3, 6:].any(axis=0).all()
+
+
+def test_an_estimate_that_misses_the_entry_gives_no_angles_and_says_so(tmp_path):
+    weak = {"sensors.camera.observables": ["radius"]}
+    dataset = truthgen.generate("lunar-return-paper", tmp_path / "dataset", runs=1, overrides=weak)
+    summary = navfilters.lincov(dataset, tmp_path / "out").summary
+    assert set(summary["entry_fpa_3sigma_deg"].values()) == {None}
+    assert "misses the entry altitude" in summary["warnings"][0]
+    assert summary["final"]["onboard"]["position_m"] > 0

@@ -1,8 +1,10 @@
 """The README.md that travels with a dataset."""
 
 import re
+from collections.abc import Mapping
 
-from navcore.columns import with_unit
+from navcore.columns import TIME, Columns
+from navcore.dataset import MEASUREMENTS
 from navcore.manifest import Manifest
 from truthgen.reference.time import format_epoch
 
@@ -20,15 +22,18 @@ A filter must not read `truth/`.
 `navfilters verify .` checks every file against `manifest.json`."""
 
 
-def dataset_card(manifest: Manifest) -> str:
+def dataset_card(manifest: Manifest, tables: Mapping[str, Columns]) -> str:
+    """``tables`` are those of any one run."""
     sensors = [
         f"| `measurements/{name}` | {sensor.type} | "
-        + ", ".join(f"`{with_unit(quantity, record.unit)}`" for quantity, record in sensor.quantities.items())
+        + ", ".join(f"`{column}`" for column in tables[f"{MEASUREMENTS}/{name}"] if column != TIME)
         + " |"
         for name, sensor in manifest.sensors.items()
     ]
     sections = {
-        "Sensors": ["| Table | Type | Values |", "|---|---|---|", *sensors] if sensors else ["None."],
+        "Sensors": ["| Table | Type | Columns besides `run` and `t_tai_ns` |", "|---|---|---|", *sensors]
+        if sensors
+        else ["None."],
         "Caveats": [f"- {_as_text(caveat)}" for caveat in manifest.caveats],
         "Conventions": [f"- {topic.capitalize()}: {rule}." for topic, rule in manifest.conventions.items()],
         "Loading": [_LOADING],

@@ -60,8 +60,9 @@ def generate(
     with atomic_folder(out, overwrite, replaceable) as folder:
         files = write_tables(folder, campaign.shared_tables(), None)
         for run in track(range(resolved.runs), "Generating runs", progress):
-            files |= write_tables(folder, campaign.run_tables(run), run)
-        files |= write_file(folder, CARD, dataset_card(_manifest(campaign, files)).encode())
+            tables = campaign.run_tables(run)
+            files |= write_tables(folder, tables, run)
+        files |= write_file(folder, CARD, dataset_card(_manifest(campaign, files), tables).encode())
         write_file(folder, MANIFEST, _manifest(campaign, files).model_dump_json(indent=1).encode() + b"\n")
     return open_dataset(out)
 

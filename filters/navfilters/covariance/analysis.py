@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from navcore.arrays import Floats
 from navcore.columns import TIME, Columns, concatenate, split
 from navcore.dataset import VehicleData, nanoseconds
-from navcore.errors import ConfigError, SolverError, suggestion
+from navcore.errors import ConfigError, suggestion
 from navcore.filter_settings import FilterSettings
 from navcore.manifest import Entry
 from navcore.progress import Progress, track
@@ -22,6 +22,10 @@ from navfilters.scoring.run_errors import rtn_rotations
 from navfilters.scoring.tally import RTN_UNITS
 
 _ENTRY_STEP_S = 10.0
+_NO_ENTRY = (
+    "The EKF's estimate of this run misses the entry altitude, so there are no entry angles. Try another "
+    "run, or sweep the noise of a dataset with better measurements."
+)
 
 
 @dataclass(frozen=True)
@@ -123,8 +127,8 @@ def _course(models: Linearization, arc: Arc, is_last: bool) -> _Course:
     return _Course(arc, t_s, means, plans, list(marks_s[:, 1]), entry_maps)
 
 
-def _entry_s(mover: Mover, state: Floats, t_s: float, entry: Entry) -> float:
-    """When the last estimate, flown on, comes down through the entry's radius."""
+def _entry_s(mover: Mover, state: Floats, t_s: float, entry: Entry) -> float | None:
+    """When the last estimate, flown on, comes down through the entry's radius, if it does."""
     for start_s in np.arange(t_s, entry.latest_s, _ENTRY_STEP_S):
 
         def height_m(at_s: float, start: Floats = state, start_s: float = start_s) -> float:
@@ -133,9 +137,7 @@ def _entry_s(mover: Mover, state: Floats, t_s: float, entry: Entry) -> float:
         if height_m(start_s) > 0 >= height_m(start_s + _ENTRY_STEP_S):
             return float(brentq(height_m, start_s, start_s + _ENTRY_STEP_S))
         state = mover(state, start_s, start_s + _ENTRY_STEP_S)[0]
-    raise SolverError(
-        "the EKF's estimate of this run does not come down to the entry altitude; try another with --run"
-    )
+    return None
 
 
 def _entry_partials(mover: Mover, state: Floats, t_s: float) -> Floats:
@@ -235,6 +237,7 @@ def _summary(
     return {
         "dataset": manifest.model_dump(include={"name", "dataset_id"}),
         "run": models.run,
+        "warnings": [_NO_ENTRY] if manifest.plan.entry and course.entry_maps is None else [],
         **_headline(course, history),
         "burns": burns,
         "budget": {

@@ -41,6 +41,7 @@ def write_lincov_page(result: LinCov, manifest: Description, path: Path) -> None
 def _body(result: LinCov, manifest: Description) -> Iterator[str]:
     summary = result.summary
     yield heading(manifest, f"Linear covariance analysis along the EKF's estimate of run {summary['run']}.")
+    yield from (tag("p", warning) for warning in summary["warnings"])
     if angles := [
         [_ANGLES[key], figure(value, 3)] for key, value in summary["entry_fpa_3sigma_deg"].items() if value
     ]:

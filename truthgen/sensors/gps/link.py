@@ -11,6 +11,7 @@ from pydantic import Field, StrictBool
 from navcore.arrays import Floats
 from navcore.config import NonNegative, Number, Positive, Section
 from navcore.constants import GPS_L1_WAVELENGTH_M, SPEED_OF_LIGHT_M_S
+from navcore.csv_tables import COMMENT
 from navcore.errors import DataError
 from navcore.text import read_text
 from truthgen.world import World
@@ -106,14 +107,14 @@ def read_pattern(path: Path) -> Pattern:
     """Rows of an angle and a gain; or a grid under a row of azimuths, which is averaged in power."""
     rows: list[list[float]] = []
     for number, line in enumerate(read_text(path, ascii_data=True).split("\n"), 1):
-        line = re.split("[%#]", line)[0].replace('"', "")
+        line = re.split(f"%|{COMMENT.pattern}", line)[0].replace('"', "").replace("\N{MINUS SIGN}", "-")
         # Where something else already parts the cells, a comma between digits is a decimal comma.
         if re.search(r"[;\t]|\d +[-\d]", line):
             line = re.sub(r"(?<=\d),(?=\d)", ".", line)
         try:
             row = [float(cell) for cell in re.split(r"[\s,;]+", line) if cell]
         except ValueError:
-            if rows:
+            if rows or re.match(r"\s*[\d.]+[\s,;]", line):
                 raise DataError(f"{path}, line {number}: not a row of numbers") from None
             continue  # titles
         if row and rows and len(row) != len(rows[0]):
@@ -123,7 +124,7 @@ def read_pattern(path: Path) -> Pattern:
         rows += [row] if row else []
     table = np.array(rows)
     if len(rows) < 3 or table.shape[1] < 2 or not np.isfinite(table).all():
-        raise DataError(f"{path}: an antenna pattern needs at least three rows, each of an angle and a gain")
+        raise DataError(f"{path}: an antenna pattern needs three or more rows of a finite angle and gain")
     if table.shape[1] > 2:
         if np.any(np.diff(table[0, 1:]) <= 0) or np.ptp(table[0, 1:]) < 180:
             raise DataError(f"{path}: with more than two columns, the first row must be azimuths in degrees")
