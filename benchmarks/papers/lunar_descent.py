@@ -1,10 +1,15 @@
 """Lunar descent (Kratzer, 2018).
 
-200 runs to the Apollo 11 site on LDEM_16, whose block means give 1/4 and 1/8 deg; finer grids are synthetic detail on it.
-The filter is `srmekf` with no editing, and integrates the accelerometer through the coast unless a row says gated. The thesis
-gives trends and no figures. Its main one holds: a coarse grid works untuned and finer ones do not. These do not
-reproduce: that tuning noise restores consistency, that a spherical Jacobian does no harm, that a coarser map helps, and
-that the unscented update beats the linearised one. The last rows go beyond the thesis, with one set of settings.
+200 runs to the Apollo 11 site on LDEM_16, whose block means give 1/4 and 1/8 deg; finer grids are synthetic
+detail on it. The filter is `srmekf` with no editing, and integrates the accelerometer through the coast
+unless a row says gated. The thesis gives trends and no figures.
+
+Its main trend holds: a coarse grid mostly works untuned and finer ones do not. At 1/4 deg we are on the edge
+of the band, with 8 % lost under seed 100 and a sampling error of 2 points. The unscented update does lose
+fewer runs, though gated the two agree. These do not reproduce: that a spherical Jacobian does no harm, that a
+coarser map helps, and that tuning noise restores consistency, which it comes near only with the unscented
+update. Gated, 1/128 deg beats 1/4 deg in the median (29 against 132 m over the first 70 runs), but the few
+runs that it loses dominate its RMSE. The last rows go beyond the thesis, with one set of settings.
 """
 
 import math
