@@ -1,0 +1,37 @@
+"""Every table as CSV, in the dataset's own layout."""
+
+import re
+from collections.abc import Iterator
+
+from navcore.dataset import MEASUREMENTS, ONBOARD, TRUTH, Dataset, file_name
+from truthgen.exports.fields import Files
+
+_TABLE = re.compile(rf"({TRUTH}|{ONBOARD}|{MEASUREMENTS})/[^/.][^/]*")
+_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@]")
+
+
+def csv_files(dataset: Dataset, run: int) -> Files:
+    files: Files = {}
+    parts = {file_name(run): run, file_name(None): None}
+    for relative in dataset.files:
+        table, _, name = relative.rpartition("/")
+        if name in parts and _TABLE.fullmatch(table):
+            files[relative.removesuffix(".parquet") + ".csv"] = _lines(dataset, table, parts[name])
+    return files
+
+
+def _lines(dataset: Dataset, table: str, run: int | None) -> Iterator[str]:
+    columns = dataset.read(table, run)
+    yield ",".join(name if name.isidentifier() else _cell(name) for name in columns)
+    for row in zip(*(column.tolist() for column in columns.values()), strict=True):
+        yield ",".join(map(_cell, row))
+
+
+def _cell(value: object) -> str:
+    """Python prints an integer whole, and a float with the fewest digits that give it back."""
+    if isinstance(value, int | float):
+        return repr(value)
+    text = "" if value is None else str(value)
+    # A spreadsheet runs a formula even in quotes, but not after an apostrophe.
+    guard = "'" if _FORMULA.match(text) else ""
+    return '"' + guard + text.replace('"', '""') + '"'
