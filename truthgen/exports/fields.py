@@ -1,6 +1,7 @@
 """What all formats share: file names, users' names made harmless, and calendar dates."""
 
 import datetime
+import re
 from collections.abc import Iterable
 from urllib.parse import quote
 
@@ -13,6 +14,7 @@ from navcore.constants import NS_PER_S
 Files = dict[str, Iterable[str]]
 """The lines of each file, by its path in the output folder."""
 
+_BLOCK_MARK = re.compile("_(?=START|STOP)")  # simple readers split a whole file at META_STOP and its like
 _TAI_ORIGIN = np.datetime64("2000-01-01T12:00:00", "ns")
 _GPS_BEHIND_TAI_NS = 19 * NS_PER_S
 
@@ -23,7 +25,8 @@ def run_file(run: int, suffix: str) -> str:
 
 def label(name: str, width: int = 120) -> str:
     """One line of ASCII with no punctuation that a format reads. Percent escapes keep names distinct."""
-    return quote(name.strip(), safe=" ", errors="replace")[:width] or "UNNAMED"
+    escaped = quote(name.strip(), safe=" ", errors="replace")
+    return _BLOCK_MARK.sub("%5F", escaped)[:width] or "UNNAMED"
 
 
 def tai_dates(t_tai_ns: Ints) -> NDArray[np.datetime64]:

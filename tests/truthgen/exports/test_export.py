@@ -1,0 +1,163 @@
+import csv
+import json
+import re
+import shutil
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from numpy.testing import assert_allclose
+from oem import OrbitEphemerisMessage
+
+import truthgen
+from navcore.dataset import write_tables
+from navcore.errors import UserError
+from truthgen.export_command import export_command
+from truthgen.exports import FORMATS, export
+
+
+def segments_of(path, dataset):
+    """Seconds from the epoch and the state in SI, row by row."""
+    epoch = np.datetime64("2000-01-01T12:00:00", "ns") + np.timedelta64(dataset.manifest.epoch_tai_ns, "ns")
+    blocks = (re.findall(r"^\d.*", block, re.MULTILINE) for block in path.read_text().split("META_STOP")[1:])
+    return [
+        np.array(
+            [
+                [(np.datetime64(date) - epoch) / np.timedelta64(1, "s"), *1e3 * np.array(values, float)]
+                for date, *values in map(str.split, block)
+            ]
+        )
+        for block in blocks
+    ]
+
+
+def changed_copy(dataset, folder, change):
+    shutil.copytree(dataset.path, folder)
+    manifest = json.loads((folder / "manifest.json").read_text("utf-8"))
+    change(manifest)
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+    return folder
+
+
+def test_no_segment_spans_a_burn(exported, tracked):
+    first, second, third = segments_of(exported / "tracked/oem/run-000001.oem", tracked)
+    assert first[-1, 0] == second[0, 0] == 1050
+    assert_allclose(second[0, 1:] - first[-1, 1:], [0, 0, 0, 10, 0, 0], atol=1e-9)
+    assert second[-1, 0] < 2050 < third[0, 0]
+
+
+def test_interpolation_holds_up_to_a_burn(scenario, tmp_path):
+    document = scenario(duration_s=1200, burns={"kick": {"t_s": 600, "delta_v_m_s": [50.0, 0.0, 0.0]}})
+    coarse, fine = (
+        OrbitEphemerisMessage.open(
+            *export(
+                truthgen.generate(document | {"step_s": s}, tmp_path / f"{s}"), tmp_path / f"oem{s}", "oem"
+            )
+        )
+        for s in (60, 30)
+    )
+    for state in fine.states:
+        # Degree 7 at 60 s is good to millimetres; across this burn it would be hundreds of metres out.
+        assert_allclose(coarse(state.epoch).position, state.position, rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"burns": {"kick": {"t_s": 600, "delta_v_m_s": [5.0, 0, 0]}}, "burn_errors": {"noise_m_s": 0.1}},
+        {"slews": {"times_s": [600], "noise_m_s": 0.1}},
+    ],
+)
+def test_the_state_before_an_unknown_jump_is_not_made_up(scenario, tmp_path, tables):
+    dataset = truthgen.generate(scenario(duration_s=1200, **tables), tmp_path / "dataset")
+    segments = segments_of(*export(dataset, tmp_path / "oem", "oem"), dataset)
+    assert [list(one[:, 0]) for one in segments] == [[0, 300], [600, 900, 1200]]
+
+
+def test_segments_meet_at_ignition_and_cutoff(scenario, tmp_path):
+    arc = {"thrust_n": 100.0, "isp_s": 300.0, "direction": "velocity", "start_s": 300, "stop_s": 900}
+    document = scenario(duration_s=1200, spacecraft={"mass_kg": 1000.0}, thrust={"push": arc})
+    dataset = truthgen.generate(document, tmp_path / "dataset")
+    segments = segments_of(*export(dataset, tmp_path / "oem", "oem"), dataset)
+    assert [list(one[:, 0]) for one in segments] == [[0, 300], [300, 600, 900], [900, 1200]]
+
+
+def test_a_name_stays_one_value(exported):
+    for path in (exported / "tracked").glob("*/run-*"):
+        text = path.read_text("ascii")
+        lines = text.splitlines()
+        assert text.count("META_START") == text.count("META_STOP") == lines.count("META_STOP")
+        assert text.count("DATA_START") == text.count("DATA_STOP")
+        assert all(line.count("=") <= 1 and "[" not in line and len(line) < 255 for line in lines)
+    text = (exported / "tracked/rinex/gps/run-000001.rnx").read_text("ascii")
+    header, _ = text.split("END OF HEADER")
+    assert {len(line) for line in header.splitlines()[:-1]} == {80}
+
+
+def test_csv_holds_no_formula_and_no_name_steers_a_path(lunar, tmp_path):
+    texts = ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", " =1", 'a",=1', "b\n=1"]
+    table = {"=label": np.array(texts), "x_m": np.full(len(texts), -1.5)}
+
+    def change(manifest):
+        manifest["name"] = "../../escaped"
+        manifest["files"] |= write_tables(tmp_path / "dataset", {"onboard/notes": table}, None)
+
+    dataset = changed_copy(lunar, tmp_path / "dataset", change)
+    for name in FORMATS:
+        export(dataset, tmp_path / "out" / name, name, runs=[0])
+    assert not list(tmp_path.rglob("*escaped*"))
+    with (tmp_path / "out/csv/onboard/notes/all.csv").open(newline="") as file:
+        header, *rows = csv.reader(file)
+    assert header == ["'=label", "x_m"]
+    assert rows == [[text, "-1.5"] for text in ["'" + text for text in texts[:6]] + texts[6:]]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("aem", {}, "holds attitude"),
+        ("tdm", {}, "ground_station"),
+        ("rinex", {}, "type gps"),
+        ("rinx", {}, "did you mean 'rinex'"),
+        ("oem", {"runs": [1]}, "no run 1"),
+        ("oem", {"runs": [-1]}, "no run -1"),
+        ("oem", {"runs": []}, "at least one run"),
+    ],
+)
+def test_what_does_not_apply_is_refused(scenario, tmp_path, name, options, message):
+    dataset = truthgen.generate(scenario(duration_s=300), tmp_path / "dataset")
+    with pytest.raises(UserError, match=message):
+        export(dataset, tmp_path / "out", name, **options)
+    assert [path.name for path in tmp_path.iterdir()] == ["dataset"]
+
+
+def test_a_dataset_without_truth_gives_only_its_measurements(lunar, exported, tmp_path):
+    def blind(manifest):
+        manifest["files"] = {name: one for name, one in manifest["files"].items() if "truth/" not in name}
+        del manifest["seed"], manifest["scenario"]
+
+    dataset = changed_copy(lunar, tmp_path / "dataset", blind)
+    for name in ("oem", "aem"):
+        with pytest.raises(UserError, match="holds the truth"):
+            export(dataset, tmp_path / name, name)
+    for name in ("tdm", "rinex", "csv"):
+        assert export(dataset, tmp_path / name, name)
+    assert not (tmp_path / "csv/truth").exists()
+    sp3 = "rinex/gps/run-000001.sp3"
+    assert (tmp_path / sp3).read_bytes() == (exported / "lunar" / sp3).read_bytes()
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_the_command_replaces_only_an_export(lunar, tmp_path, name):
+    def run(*options):
+        return CliRunner().invoke(
+            export_command, [str(lunar.path), "--format", name, "-o", str(tmp_path / "out"), *options]
+        )
+
+    assert run().output.splitlines()[-1].startswith("Wrote")
+    assert list(tmp_path.rglob("run-000000.*"))
+    assert "already exists" in str(run().exception)
+    assert run("--run", "1", "--overwrite").exit_code == 0
+    assert not list(tmp_path.rglob("run-000000.*"))
+    (tmp_path / "out/mine.csv").write_text("mine")
+    assert "is not replaced" in str(run("--overwrite").exception)
