@@ -7,6 +7,7 @@ from pydantic import Field
 from truthgen.sensors.accelerometer import Accelerometer
 from truthgen.sensors.altimeter import Altimeter
 from truthgen.sensors.gps.receiver import GpsReceiver
+from truthgen.sensors.ground_station import GroundStation
 from truthgen.sensors.horizon import StarHorizon
 from truthgen.sensors.imu import Imu
 from truthgen.sensors.lidar import Lidar
@@ -23,6 +24,7 @@ AnySensor = Annotated[
     | StarCamera
     | Lidar
     | Altimeter
-    | StarHorizon,
+    | StarHorizon
+    | GroundStation,
     Field(discriminator="type"),
 ]

@@ -1,6 +1,6 @@
 """Measurement models. To add one, write its builder in a module of its own and list it here."""
 
-from navfilters.measurements import accelerometer, altimeter, gps, horizon, mounted, optical
+from navfilters.measurements import accelerometer, altimeter, gps, ground_station, horizon, mounted, optical
 from navfilters.measurements.base import ModelBuilder
 
 MODELS: dict[str, ModelBuilder] = {
@@ -13,4 +13,5 @@ MODELS: dict[str, ModelBuilder] = {
     "lidar": mounted.lidar,
     "altimeter": altimeter.altimeter,
     "star_horizon": horizon.star_horizon,
+    "ground_station": ground_station.ground_station,
 }
