@@ -112,8 +112,10 @@ def test_noise_follows_the_signal_strength(campaign, assert_chi_square):
     assert np.ptp(measured.cn0_db_hz) > 3
     # At high C/N0 the code loop's jitter is chip x sqrt(B d / (2 C/N0)); squaring loss adds under 1 %.
     assert measured.pseudorange_sigma_m.to_numpy() == pytest.approx(
-        293.05 * np.sqrt(0.05 / 10 ** (measured.cn0_db_hz / 10)), rel=0.03
+        293.05 * np.sqrt(0.05 / 10 ** (np.rint(2 * measured.cn0_db_hz) / 20)), rel=0.03
     )
+    # Finer steps than half a decibel would give the true range away.
+    assert measured.pseudorange_sigma_m.nunique() <= 2 * np.ptp(measured.cn0_db_hz) + 2
     for quantity, unit in (("pseudorange", "m"), ("doppler", "hz")):
         assert_chi_square(
             np.mean((truth[f"{quantity}_white_{unit}"] / measured[f"{quantity}_sigma_{unit}"]) ** 2),

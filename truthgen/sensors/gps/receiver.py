@@ -34,6 +34,7 @@ from truthgen.trajectories.flight import Flight
 from truthgen.world import World
 
 _C = SPEED_OF_LIGHT_M_S
+_STRENGTH_STEP_DB = 0.5  # sigmas follow C/N0 in steps, or they would give the true range away
 _Observable = Literal["pseudorange", "doppler", "cn0"]
 
 
@@ -194,17 +195,17 @@ class GpsReceiver(Sensor):
             )
             terms["ionosphere"] = now_m, early_m - late_m  # the carrier is advanced
 
-        linked = self.link.enabled
+        linked, stepped_db_hz = self.link.enabled, _STRENGTH_STEP_DB * np.rint(cn0_db_hz / _STRENGTH_STEP_DB)
         return {
             "pseudorange": Reading(
                 range_m,
                 {name: delay_m for name, (delay_m, _) in terms.items()},
-                self.link.code_sigma_m(cn0_db_hz) if linked else 0.0,
+                self.link.code_sigma_m(stepped_db_hz) if linked else 0.0,
             ),
             "doppler": Reading(
                 -range_rate_m_s / GPS_L1_WAVELENGTH_M,
                 {name: -rate_m_s / GPS_L1_WAVELENGTH_M for name, (_, rate_m_s) in terms.items()},
-                self.link.frequency_sigma_hz(cn0_db_hz) if linked else 0.0,
+                self.link.frequency_sigma_hz(stepped_db_hz) if linked else 0.0,
             ),
             "cn0": Reading(cn0_db_hz),
         }
