@@ -71,7 +71,9 @@ def concatenate(tables: Sequence[Columns]) -> Columns:
     """One after another. A table that lacks a column gets NaN in it."""
     names = dict.fromkeys(name for table in tables for name in table)
     return {
-        name: np.concatenate([table.get(name, np.full(len(table[TIME]), np.nan)) for table in tables])
+        name: np.concatenate(
+            [table.get(name, np.full(len(next(iter(table.values()))), np.nan)) for table in tables]
+        )
         for name in names
     }
 

@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 
 from navcore import parquet
+from navcore.archives import has_member, member_names, read_member
 from navcore.arrays import Floats, Ints
 from navcore.columns import RUN, Columns
 from navcore.config import validate
@@ -16,7 +17,7 @@ from navcore.constants import NS_PER_S
 from navcore.errors import ConfigError, DataError
 from navcore.manifest import FORMAT_VERSION, Description, Manifest
 from navcore.progress import Progress, silent, track
-from navcore.text import read_bytes, read_text
+from navcore.text import decode
 
 MANIFEST, CARD = "manifest.json", "README.md"
 TRUTH, ONBOARD, MEASUREMENTS = "truth", "onboard", "measurements"
@@ -101,10 +102,10 @@ class _Tables:
         relative = f"{table}/{file_name(run if self.has(table, run) else None)}"
         if relative not in self.files:
             raise DataError(f"{self.path}: no table {table}" + ("" if run is None else f" for run {run}"))
-        return parquet.decode(self._verified_bytes(relative), self.path / relative)
+        return parquet.decode(self.verified_bytes(relative), self.path / relative)
 
-    def _verified_bytes(self, relative: str) -> bytes:
-        content = read_bytes(self.path / relative)
+    def verified_bytes(self, relative: str) -> bytes:
+        content = read_member(self.path, relative)
         if hashlib.sha256(content).hexdigest() != self.files[relative]:
             raise DataError(f"{self.path / relative} has changed: its SHA-256 is not the manifest's")
         return content
@@ -121,6 +122,11 @@ class VehicleData(_Tables):
 class Dataset(_Tables):
     manifest: Manifest
 
+    @property
+    def has_truth(self) -> bool:
+        first = f"{TRUE_STATES}/{file_name(0)}"
+        return first in self.files and has_member(self.path, first)
+
     def vehicle_data(self) -> VehicleData:
         given = {name: digest for name, digest in self.files.items() if not name.startswith(f"{TRUTH}/")}
         return VehicleData(self.path, given, self.manifest.public_part())
@@ -130,29 +136,35 @@ class Dataset(_Tables):
         problems = []
         for relative in track(list(self.files), "Verifying", progress):
             try:
-                self._verified_bytes(relative)
+                self.verified_bytes(relative)
             except DataError as error:
                 problems.append(str(error))
-        for folder in (TRUTH, ONBOARD, MEASUREMENTS):
-            for path in sorted((self.path / folder).rglob("*.parquet")):
-                if path.relative_to(self.path).as_posix() not in self.files:
-                    problems.append(f"{path} is not in the manifest")
+        for relative in member_names(self.path):
+            in_a_table = relative.partition("/")[0] in (TRUTH, ONBOARD, MEASUREMENTS)
+            if in_a_table and relative.endswith(".parquet") and relative not in self.files:
+                problems.append(f"{self.path / relative} is not in the manifest")
         if dataset_id(self.files) != self.manifest.dataset_id:
             problems.append(f"{self.path / MANIFEST}: its list of files does not give its dataset_id")
         return problems
 
 
 def open_dataset(source: Dataset | str | Path) -> Dataset:
-    """Read a dataset's manifest; tables are read when asked for."""
+    """Read the manifest of a dataset's folder or zip archive; tables are read when asked for."""
     if isinstance(source, Dataset):
         return source
     folder = Path(source)
     path = folder / MANIFEST
-    if not path.is_file():
-        cause = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
+    if not (folder.exists() and has_member(folder, MANIFEST)):
+        cause = f"it has no {MANIFEST}" if folder.exists() else "there is no such folder"
         raise DataError(f"{folder} is not a dataset: {cause}")
+    manifest = parse_manifest(decode(read_member(folder, MANIFEST), path), path)
+    return Dataset(folder, manifest.files, manifest)
+
+
+def parse_manifest(text: str, path: Path) -> Manifest:
+    """``path`` is for messages."""
     try:
-        document = json.loads(read_text(path))
+        document = json.loads(text)
     except json.JSONDecodeError as error:
         raise DataError(f"{path}: not valid JSON: {error}") from None
     version = document.get("format_version") if isinstance(document, dict) else None
@@ -165,4 +177,4 @@ def open_dataset(source: Dataset | str | Path) -> Dataset:
     for relative in manifest.files:
         if relative.startswith("/") or ".." in PurePosixPath(relative).parts or set(relative) & set("\\:\0"):
             raise DataError(f"{path}: the file {relative!r} lies outside the dataset")
-    return Dataset(folder, manifest.files, manifest)
+    return manifest

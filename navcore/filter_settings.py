@@ -8,7 +8,8 @@ from pydantic import Field, StrictBool, model_validator
 
 from navcore.config import Count, Name, NonNegative, Number, Positive, PositiveCount, Section, validate
 
-ESTIMATORS = ("ekf", "ukf", "rbpf", "srmekf", "gsf")
+SMOOTHERS = ("rts", "batch")
+ESTIMATORS = ("ekf", "ukf", "rbpf", "srmekf", "gsf", *SMOOTHERS)
 ALL_FILTERS = "all"
 
 MapChoice = Literal["best", "sphere", "ellipsoid"] | Positive
@@ -29,7 +30,7 @@ class HeldNoise(Section):
 
 
 class FilterSettings(Section):
-    estimator: Literal["ekf", "ukf", "rbpf", "srmekf", "gsf"]
+    estimator: Literal["ekf", "ukf", "rbpf", "srmekf", "gsf", "rts", "batch"]
     """Needed only in a preset whose name is not that of an estimator."""
 
     gravity_degree: Count | None = None
@@ -114,7 +115,7 @@ class FilterSettings(Section):
 
     @model_validator(mode="after")
     def _can_consider(self) -> "FilterSettings":
-        if self.bias_states == "consider" and self.estimator in ("rbpf", "gsf"):
+        if self.bias_states == "consider" and self.estimator in ("rbpf", "gsf", *SMOOTHERS):
             raise ValueError(f'bias_states: the {self.estimator} cannot "consider"; use a Kalman filter')
         return self
 

@@ -9,8 +9,11 @@ from navcore.lazy import lazy_exports
 if TYPE_CHECKING:
     from navcore.dataset import Dataset, open_dataset
     from truthgen.campaigns.writing import generate
+    from truthgen.exports import export
     from truthgen.scenario.loading import load_scenario
     from truthgen.scenario.schema import Scenario
+    from truthgen.sharing.publishing import publish
+    from truthgen.sharing.suite import run_suite
     from truthgen.standard import list_scenarios, list_transfer_problems, standard_text
 
 __all__ = [
@@ -18,11 +21,14 @@ __all__ = [
     "Scenario",
     "UserError",
     "__version__",
+    "export",
     "generate",
     "list_scenarios",
     "list_transfer_problems",
     "load_scenario",
     "open_dataset",
+    "publish",
+    "run_suite",
     "standard_text",
 ]
 
@@ -31,8 +37,11 @@ __getattr__ = lazy_exports(
     {
         "navcore.dataset": ("Dataset", "open_dataset"),
         "truthgen.campaigns.writing": ("generate",),
+        "truthgen.exports": ("export",),
         "truthgen.scenario.loading": ("load_scenario",),
         "truthgen.scenario.schema": ("Scenario",),
+        "truthgen.sharing.publishing": ("publish",),
+        "truthgen.sharing.suite": ("run_suite",),
         "truthgen.standard": ("list_scenarios", "list_transfer_problems", "standard_text"),
     },
 )

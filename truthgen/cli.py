@@ -2,12 +2,15 @@
 
 import math
 from pathlib import Path
+from typing import Literal
 
 import click
 
 import truthgen
 from navcore.terminal import Commands, output_option, overwrite_option, progress_bars, set_option
 from truthgen.data_command import data as data_command
+from truthgen.export_command import export_command
+from truthgen.sharing.commands import publish, suite
 from truthgen.transfer_command import transfer
 
 
@@ -17,8 +20,15 @@ def main() -> None:
     """Generate benchmark datasets for spacecraft navigation."""
 
 
-main.add_command(transfer)
-main.add_command(data_command)
+for command in (transfer, data_command, publish, export_command, suite):
+    main.add_command(command)
+
+
+def _parse_seed(context: click.Context, option: click.Parameter, text: str | None) -> int | str | None:
+    try:
+        return text if text is None or text == "secret" else int(text)
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is neither a whole number nor 'secret'") from None
 
 
 @main.command("list")
@@ -43,22 +53,26 @@ def show(name: str) -> None:
 @click.argument("scenario", metavar="NAME|FILE")
 @output_option
 @click.option("--runs", type=int, help="Number of Monte Carlo runs. Default: the scenario's.")
-@click.option("--seed", type=int, help="Default: the scenario's.")
+@click.option(
+    "--seed", callback=_parse_seed, help="A number, or secret for a blind copy. Default: the scenario's."
+)
 @set_option
 @click.option(
     "--data", multiple=True, metavar="DIR", help="Also look here for files that the scenario names."
 )
+@click.option("--allow-other-inputs", is_flag=True, help="Regenerate though a reference file has changed.")
 @overwrite_option
 def generate(
     scenario: str,
     out: Path,
     runs: int | None,
-    seed: int | None,
+    seed: int | Literal["secret"] | None,
     overrides: tuple[str, ...],
     data: tuple[str, ...],
+    allow_other_inputs: bool,
     overwrite: bool,
 ) -> None:
-    """Generate a dataset from a scenario."""
+    """Generate a dataset from a scenario, or again from its manifest."""
     with progress_bars() as progress:
         manifest = truthgen.generate(
             scenario,
@@ -67,6 +81,7 @@ def generate(
             seed=seed,
             overrides=overrides,
             data=data,
+            allow_other_inputs=allow_other_inputs,
             overwrite=overwrite,
             progress=progress,
         ).manifest

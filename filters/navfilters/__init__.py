@@ -7,18 +7,22 @@ from navcore.errors import UserError
 from navcore.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from navcore.dataset import Dataset, open_dataset
+    from navcore.dataset import Dataset, VehicleData, open_dataset
     from navfilters.covariance.analysis import LinCov
+    from navfilters.plugins import UserFilter
     from navfilters.scoring.scores import Scores
-    from navfilters.workflows import evaluate, lincov, run, score, verify
+    from navfilters.workflows import evaluate, leaderboard, lincov, run, score, verify
 
 __all__ = [
     "Dataset",
     "LinCov",
     "Scores",
     "UserError",
+    "UserFilter",
+    "VehicleData",
     "__version__",
     "evaluate",
+    "leaderboard",
     "lincov",
     "open_dataset",
     "run",
@@ -29,9 +33,10 @@ __all__ = [
 __getattr__ = lazy_exports(
     __name__,
     {
-        "navcore.dataset": ("Dataset", "open_dataset"),
+        "navcore.dataset": ("Dataset", "VehicleData", "open_dataset"),
         "navfilters.covariance.analysis": ("LinCov",),
+        "navfilters.plugins": ("UserFilter",),
         "navfilters.scoring.scores": ("Scores",),
-        "navfilters.workflows": ("evaluate", "lincov", "run", "score", "verify"),
+        "navfilters.workflows": ("evaluate", "leaderboard", "lincov", "run", "score", "verify"),
     },
 )

@@ -39,6 +39,7 @@ class RunResult:
     seconds: float
     """Spent in the estimator, without reading files or compiling."""
     failed_at_tai_ns: int | None
+    reason: str = ""
 
 
 class Filter:
@@ -119,7 +120,9 @@ class Filter:
         seconds = time.perf_counter() - started
         track = Track(*map(np.concatenate, zip(*(outcome.track for outcome in outcomes), strict=True)))
         estimates = {TIME: self.data.read(SCORING_EPOCHS, run)[TIME][: len(track.t_s)]} | self._columns(track)
-        return RunResult(estimates, sum(outcome.steps for outcome in outcomes), seconds, failed_at)
+        return RunResult(
+            estimates, sum(outcome.steps for outcome in outcomes), seconds, failed_at, outcomes[-1].reason
+        )
 
     def _belief(self, t_s: float, prior: Columns) -> tuple[Floats, Floats]:
         mean = np.array([prior[column][0] if column in prior else 0.0 for column in self.layout.columns()])

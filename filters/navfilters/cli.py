@@ -1,5 +1,6 @@
 """The ``navfilters`` command."""
 
+import sys
 from pathlib import Path
 
 import click
@@ -7,13 +8,24 @@ import click
 import navfilters
 from navcore.terminal import Commands, output_option, overwrite_option, progress_bars, set_option
 
+
+def _find_modules_here(
+    context: click.Context, option: click.Parameter, names: tuple[str, ...]
+) -> tuple[str, ...]:
+    """A user's filter may be in the current folder. That comes last, so it hides no installed module."""
+    if any(":" in name for name in names):
+        sys.path.append(str(Path.cwd()))
+    return names
+
+
 _dataset_argument = click.argument("dataset", type=click.Path(path_type=Path))
 _filter_option = click.option(
     "--filter",
     "filters",
     multiple=True,
     metavar="NAME",
-    help="ekf, ukf, rbpf, srmekf, gsf or a preset; may be repeated. Default: all that apply.",
+    callback=_find_modules_here,
+    help="ekf, ukf, rbpf, srmekf, gsf, rts, batch, a preset or module:Class. Default: all that apply.",
 )
 
 
@@ -126,6 +138,16 @@ def _parse_sweep(text: str) -> tuple[str, list[float]]:
         return source.strip(), [float(factor) for factor in (factors or "0.25,0.5,1,2,4").split(",")]
     except ValueError:
         raise click.BadParameter(f"{text}: expected SOURCE=0.5,1,2", param_hint="--sweep") from None
+
+
+@main.command()
+@click.argument("results", nargs=-1, required=True, type=click.Path(path_type=Path))
+@output_option
+@overwrite_option
+def leaderboard(results: tuple[Path, ...], out: Path, overwrite: bool) -> None:
+    """Rank the filters in folders of scores, dataset by dataset."""
+    navfilters.leaderboard(results, out, overwrite=overwrite)
+    click.echo(f"Leaderboard: {out / 'leaderboard.html'}")
 
 
 @main.command()

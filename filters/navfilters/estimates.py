@@ -26,9 +26,11 @@ from navcore.dataset import file_name
 from navcore.errors import DataError
 from navcore.manifest import Description
 from navcore.text import read_bytes, read_text
+from navfilters.csv_estimates import read_csv
 
 ESTIMATES = "estimates"
 RECORD = "_filter.json"  # Parquet readers pass over a name that starts so
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 INNOVATION_COLUMNS = ("nis_sum", "nis_count", "rejected_count")
 
 
@@ -57,11 +59,11 @@ class Submission:
 
 
 def open_submissions(paths: Iterable[str | Path], manifest: Description) -> list[Submission]:
-    """Each path is a Parquet file, a folder of them, or the output of `run` or `evaluate`."""
+    """Each path is a Parquet or CSV file, a folder of them, or the output of `run` or `evaluate`."""
     submissions: dict[str, Submission] = {}
     for path in (found for given in paths for found in _expand(Path(given))):
         folder = path.resolve().parent if path.name == ESTIMATES else None
-        name = folder.name if folder else path.resolve().name.removesuffix(".parquet")
+        name = folder.name if folder else path.stem if path.is_file() else path.resolve().name
         if name in submissions:
             name = str(path.parent if folder else path)
         record = _read_record(folder / RECORD) if folder else FilterRecord()
@@ -95,9 +97,11 @@ def _read_record(path: Path) -> FilterRecord:
 
 
 def _run_reader(path: Path, runs: int) -> Callable[[int], Columns | None]:
-    files = [path] if path.is_file() else sorted(path.glob("*.parquet"))
+    files = (
+        [path] if path.is_file() else sorted(path.glob("*.parquet")) or sorted(path.glob("*.[cC][sS][vV]"))
+    )
     if not files:
-        raise DataError(f"{path} holds no Parquet files")
+        raise DataError(f"{path} holds no Parquet or CSV files")
     if path.is_dir() and {file.name for file in files} <= {file_name(run) for run in range(runs)}:
         return lambda run: _read_own_file(path / file_name(run), run, runs)  # one at a time, to bound memory
 
@@ -118,7 +122,12 @@ def _read_own_file(path: Path, run: int, runs: int) -> Columns | None:
 
 
 def _read(path: Path, runs: int) -> Columns:
-    written = parquet.decode(read_bytes(path), path)
+    is_text = path.suffix.lower() in _TEXT_SUFFIXES
+    return checked(read_csv(path) if is_text else parquet.decode(read_bytes(path), path), path, runs)
+
+
+def checked(written: Columns, path: Path, runs: int) -> Columns:
+    """With names in lower case. Raises `DataError` unless it is a table of estimates."""
     table = {name.strip().lower(): column for name, column in written.items()}
     needed = [RUN, TIME, *ORBIT]
     for group in (covariance_columns(ORBIT), QUATERNION, covariance_columns(ATTITUDE_ERROR)):

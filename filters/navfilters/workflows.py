@@ -14,8 +14,9 @@ from navcore.progress import Progress, silent, track
 from navfilters.assembly import Filter
 from navfilters.covariance.analysis import LinCov, analyze
 from navfilters.estimates import ESTIMATES, RECORD, Failure, FilterRecord, open_submissions
+from navfilters.plugins import Plugin, PluginSettings
 from navfilters.scoring.run_errors import check_has_truth
-from navfilters.scoring.scores import EPOCH_SCORES, REPORT, SCORES, Scores, compute_scores
+from navfilters.scoring.scores import EPOCH_SCORES, REPORT, RUN_SCORES, SCORES, Scores, compute_scores
 from navfilters.selection import select_filters
 
 DatasetSource = Dataset | str | Path
@@ -36,7 +37,7 @@ def run(
     Parameters
     ----------
     filters
-        Estimators or the dataset's presets. Default: all of them.
+        Estimators, the dataset's presets, or ``module:Class`` for your own. Default: all that apply.
     overrides
         Settings to change: ``alpha`` for every filter, ``ukf.alpha`` for one.
     overwrite
@@ -55,7 +56,7 @@ def score(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Scores:
-    """Score anyone's estimates, and write scores.json, epochs.parquet and report.html in ``out``."""
+    """Score anyone's estimates, and write scores.json, two Parquet tables and report.html in ``out``."""
     dataset = open_dataset(dataset)
     paths = [estimates] if isinstance(estimates, str | Path) else estimates
     with atomic_folder(Path(out), overwrite, _is_score_file) as folder:
@@ -106,7 +107,9 @@ def lincov(
     from navfilters.report.lincov_page import write_lincov_page
 
     data = open_dataset(dataset).vehicle_data()
-    settings = select_filters(data.manifest, [filter], overrides)[filter]
+    (settings,) = select_filters(data.manifest, [filter], overrides).values()
+    if isinstance(settings, PluginSettings):
+        raise ConfigError(f"--filter {filter}: only the built-in filters' settings can be analysed")
     with atomic_folder(Path(out), overwrite, lambda file: file.as_posix() in _LINCOV_FILES) as folder:
         result = analyze(data, settings, run, sweeps or {}, progress)
         summary, epochs, page = _LINCOV_FILES
@@ -114,6 +117,14 @@ def lincov(
         write_file(folder, epochs, parquet.encode(result.epochs))
         write_lincov_page(result, data.manifest, folder / page)
     return result
+
+
+def leaderboard(results: Sequence[str | Path], out: str | Path, *, overwrite: bool = False) -> None:
+    """Rank the filters in outputs of `score` and `evaluate` by dataset, in leaderboard.html and .json."""
+    from navfilters.report.leaderboard import FILES, write_leaderboard
+
+    with atomic_folder(Path(out), overwrite, lambda file: file.as_posix() in FILES) as folder:
+        write_leaderboard(list(map(Path, results)), folder)
 
 
 def verify(dataset: DatasetSource, *, progress: Progress = silent) -> int:
@@ -128,10 +139,13 @@ def verify(dataset: DatasetSource, *, progress: Progress = silent) -> int:
 def _run_filters(
     dataset: Dataset, names: Sequence[str], overrides: Overrides, folder: Path, progress: Progress
 ) -> dict[str, FilterRecord]:
-    data, filters, records = dataset.vehicle_data(), {}, {}
+    data, records = dataset.vehicle_data(), {}
+    filters: dict[str, Filter | Plugin] = {}
     for name, settings in select_filters(data.manifest, names, overrides).items():
         try:
-            filters[name] = Filter(data, settings)
+            filters[name] = (
+                Plugin(data, settings) if isinstance(settings, PluginSettings) else Filter(data, settings)
+            )
         except ConfigError as error:
             raise ConfigError(f"filter {name}: {error}") from None
     for name, assembled in filters.items():
@@ -142,8 +156,9 @@ def _run_filters(
             record.steps += result.steps
             record.seconds += result.seconds
             if result.failed_at_tai_ns is not None:
-                reason = "the estimate or its covariance is no longer finite"
-                record.failures.append(Failure(run=number, t_tai_ns=result.failed_at_tai_ns, reason=reason))
+                record.failures.append(
+                    Failure(run=number, t_tai_ns=result.failed_at_tai_ns, reason=result.reason)
+                )
         write_file(folder / name, RECORD, record.model_dump_json(indent=1).encode())
         records[name] = record
     return records
@@ -165,4 +180,4 @@ def _is_estimate_file(file: Path) -> bool:
 
 
 def _is_score_file(file: Path) -> bool:
-    return file.as_posix() in (SCORES, EPOCH_SCORES, REPORT)
+    return file.as_posix() in (SCORES, EPOCH_SCORES, RUN_SCORES, REPORT)

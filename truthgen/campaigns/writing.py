@@ -1,7 +1,9 @@
 """Writing a campaign out as a dataset."""
 
+import secrets
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Literal
 
 import navcore
 from navcore.config import Overrides, parse_overrides
@@ -23,6 +25,7 @@ from truthgen.campaigns.campaign import Campaign, prepare
 from truthgen.campaigns.card import dataset_card
 from truthgen.campaigns.plan import mission_plan
 from truthgen.scenario.loading import ScenarioSource, load_scenario
+from truthgen.sharing.regeneration import check_same_inputs, source_manifest
 
 
 def generate(
@@ -30,9 +33,10 @@ def generate(
     out: str | Path,
     *,
     runs: int | None = None,
-    seed: int | None = None,
+    seed: int | Literal["secret"] | None = None,
     overrides: Overrides = (),
     data: Sequence[str | Path] = (),
+    allow_other_inputs: bool = False,
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Dataset:
@@ -41,22 +45,30 @@ def generate(
     Parameters
     ----------
     scenario
-        A standard name, a TOML file, its contents as a mapping, or a `Scenario`.
+        A standard name, a TOML file, its contents as a mapping, or a `Scenario`. A dataset or its manifest
+        is made again.
     runs, seed
-        Default: those of the scenario.
+        Default: those of the scenario. A "secret" seed is 128 random bits, as a blind copy needs.
     overrides
         Scenario keys to change, as ``{"dotted.key": value}`` or ``["dotted.key=value"]``.
     data
         Further folders in which to look for the files that the scenario names.
+    allow_other_inputs
+        Make a dataset again even if a reference file is not the one that its manifest records.
     overwrite
         Replace a dataset that is already there. Other files are never deleted.
     """
+    seed = secrets.randbits(128) if seed == "secret" else seed
+    if earlier := source_manifest(scenario):
+        scenario = earlier.scenario or {}
     given = {key: value for key, value in (("runs", runs), ("seed", seed)) if value is not None}
     resolved = load_scenario(scenario, parse_overrides(overrides) | given)
     out = Path(out)
     replaceable = is_dataset_file(out)
     check_output(out, overwrite, replaceable)
     campaign = prepare(resolved, data)
+    if earlier and not allow_other_inputs:
+        check_same_inputs(earlier.inputs, campaign.mission.world.inputs.records.values())
     with atomic_folder(out, overwrite, replaceable) as folder:
         files = write_tables(folder, campaign.shared_tables(), None)
         for run in track(range(resolved.runs), "Generating runs", progress):

@@ -4,9 +4,11 @@ from collections.abc import Callable
 
 from navcore.filter_settings import FilterSettings
 from navfilters.estimators.base import Arc, Outcome
+from navfilters.estimators.batch import run_batch
 from navfilters.estimators.kalman import run_kalman
 from navfilters.estimators.mixture import run_mixture
 from navfilters.estimators.particle import run_particles
+from navfilters.estimators.smoother import run_smoother
 
 RUNNERS: dict[str, Callable[[Arc, FilterSettings, tuple[int, ...]], Outcome]] = {
     "ekf": run_kalman,
@@ -14,4 +16,6 @@ RUNNERS: dict[str, Callable[[Arc, FilterSettings, tuple[int, ...]], Outcome]] = 
     "srmekf": run_kalman,
     "gsf": run_mixture,
     "rbpf": run_particles,
+    "rts": run_smoother,
+    "batch": run_batch,
 }

@@ -55,6 +55,7 @@ class Outcome(NamedTuple):
     """Up to the failure, if there was one."""
     steps: int
     failed_at_s: float | None
+    reason: str = "the estimate or its covariance is no longer finite"
 
 
 @dataclass(frozen=True)

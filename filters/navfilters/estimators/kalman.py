@@ -25,7 +25,7 @@ from navfilters.motion.base import Motion
 from navfilters.state import Processes
 
 
-class _Belief(NamedTuple):
+class Belief(NamedTuple):
     motion: Motion
     processes: Processes
     rows: Rows
@@ -39,6 +39,11 @@ class _Belief(NamedTuple):
 
 
 def run_kalman(arc: Arc, settings: FilterSettings, seed: tuple[int, ...]) -> Outcome:
+    belief = new_belief(arc, settings, seed)
+    return Estimator(predict, update, _summarize).run(belief, belief.work.mean, arc)
+
+
+def new_belief(arc: Arc, settings: FilterSettings, seed: tuple[int, ...]) -> Belief:
     n, work, is_unscented = len(arc.mean), new_workspace(arc), settings.estimator == "ukf"
     if settings.estimator != "srmekf":
         plain = {
@@ -48,7 +53,7 @@ def run_kalman(arc: Arc, settings: FilterSettings, seed: tuple[int, ...]) -> Out
             "altimeter_update": "linearized",
         }
         settings = settings.model_copy(update=plain)
-    belief = _Belief(
+    return Belief(
         arc.motion,
         arc.processes,
         arc.rows,
@@ -60,11 +65,10 @@ def run_kalman(arc: Arc, settings: FilterSettings, seed: tuple[int, ...]) -> Out
         regression_points(n, settings, np.random.default_rng([settings.seed, *seed])),
         work,
     )
-    return Estimator(_predict, _update, _summarize).run(belief, work.mean, arc)
 
 
 @kernel
-def _predict(belief: _Belief, start_s: float, stop_s: float) -> None:
+def predict(belief: Belief, start_s: float, stop_s: float) -> None:
     work = belief.work
     if belief.unscented:
         used = unscented.move(belief.motion, start_s, stop_s, belief.scaling, work)
@@ -74,7 +78,7 @@ def _predict(belief: _Belief, start_s: float, stop_s: float) -> None:
 
 
 @kernel
-def _update(belief: _Belief, first: int, count: int, tally: Floats) -> None:
+def update(belief: Belief, first: int, count: int, tally: Floats) -> None:
     """Condition the joint Gaussian of states and measurements on each measurement in turn."""
     work, n = belief.work, belief.work.mean.size
     if belief.unscented:
@@ -103,7 +107,7 @@ def _update(belief: _Belief, first: int, count: int, tally: Floats) -> None:
 
 
 @kernel
-def _add_tuning_noise(belief: _Belief, first: int, count: int) -> None:
+def _add_tuning_noise(belief: Belief, first: int, count: int) -> None:
     n, rough = belief.work.mean.size, False
     for row in range(first, first + count):
         rough |= is_rough(belief.rows, row)
@@ -114,6 +118,6 @@ def _add_tuning_noise(belief: _Belief, first: int, count: int) -> None:
 
 
 @kernel
-def _summarize(belief: _Belief, mean: Floats, variances: Floats, covariance: Floats) -> None:
+def _summarize(belief: Belief, mean: Floats, variances: Floats, covariance: Floats) -> None:
     copy_row(belief.work.mean, mean, mean.size)
     add_covariance(belief.work.factor, 1.0, variances, covariance)

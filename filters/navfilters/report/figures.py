@@ -108,7 +108,7 @@ def filter_figure(scores: FilterScores, span: Span) -> Figure:
         _draw_errors(
             figure.add_subplot(grid[row, 2 * column : 2 * column + 2]), epochs, name, unit, examples, span
         )
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="upper center", ncols=3)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="upper center", ncols=4)
     width = 6 // len(tests)
     for index, (name, title) in enumerate(tests.items()):
         _draw_consistency(
@@ -160,6 +160,9 @@ def _draw_errors(
     if f"{name}_sigma_{unit}" in epochs:
         lines.append(3 * epochs[f"{name}_sigma_{unit}"][span.rows])
         axes.plot(x, lines[1], "--", color=ORANGE, linewidth=1.2, label="The filter's 3 sigma")
+    if f"{name}_bound_{unit}" in epochs:
+        bound = 3 * epochs[f"{name}_bound_{unit}"][span.rows]
+        axes.plot(x, bound, ":", color="black", linewidth=1, label="3 sigma of the Cramer-Rao bound")
     log_scale(axes, np.concatenate(lines), below=20)
     axes.set_title(
         f"{name.replace('_track', '-track').replace('_', ' ').capitalize()} ({unit.replace('_', '/')})"

@@ -10,8 +10,9 @@ from navcore.columns import TIME
 from navfilters.report import figures
 from navfilters.report.html import heading, image, table, tag, write_page
 from navfilters.report.terrain import terrain_figure
+from navfilters.scoring.ranking import CONFIDENCE
 from navfilters.scoring.scores import Scores, figure
-from navfilters.scoring.tally import CONFIDENCE, LOST_NEES, FilterScores
+from navfilters.scoring.tally import LOST_NEES, FilterScores
 
 _MOST_ARCS_APART, _MOST_WARNINGS = 4, 30
 
@@ -22,7 +23,9 @@ _SENSOR_FIGURES = {
 _LEGEND = (
     "RMSE is over all scored epochs and runs. ANEES and ANIS are 1 for a filter whose covariance matches its "
     f"errors, and higher if it is overconfident. A run is lost if its last position NEES "
-    f"exceeds {LOST_NEES}, or if it has no last estimate."
+    f"exceeds {LOST_NEES}, or if it has no last estimate. Rank follows NLL, the mean negative "
+    "log-likelihood of the truth, among complete submissions. The bound is the posterior Cramer-Rao bound, "
+    "which a smoother may beat."
 )
 
 
@@ -37,6 +40,9 @@ def _body(scores: Scores) -> Iterator[str]:
         warnings[_MOST_WARNINGS:] = [f"And {len(warnings) - _MOST_WARNINGS} more: see scores.json."]
     yield from (tag("p", text, "warning") for text in warnings)
     yield tag("h2", "Scores") + table(scores.table()) + tag("p", _LEGEND, "note")
+    yield tag("h3", f"{CONFIDENCE:.0%} confidence intervals over runs") + table(_interval_table(scores))
+    if len(pairs := _comparison_table(scores)) > 1:
+        yield tag("h3", "Paired comparisons: first less second") + table(pairs)
     yield tag("h2", "Trajectory") + image(figures.trajectory_figure(dataset), "Trajectory")
     for name, sensor in manifest.sensors.items():
         title, draw = _SENSOR_FIGURES.get(sensor.type, ("", None))
@@ -50,6 +56,24 @@ def _body(scores: Scores) -> Iterator[str]:
             yield table([["Bias", "RMSE", "The filter's sigma", "NEES"], *rows])
         for title, span in _spans(details, manifest.epoch_tai_ns):
             yield tag("h3", title) + image(figures.filter_figure(details, span), f"Errors of {name}")
+
+
+def _interval_table(scores: Scores) -> list[list[str]]:
+    rows = [[name, *map(_range, summary["intervals"].values())] for name, summary in scores.filters.items()]
+    return [["Filter", "Position RMSE (m)", "Velocity RMSE (m/s)", "ANEES", "NLL"], *rows]
+
+
+def _comparison_table(scores: Scores) -> list[list[str]]:
+    rows = [["First", "Second", "Mean square position error (m^2)", "Better", "NLL", "Better"]]
+    for pair in scores.comparisons:
+        rows.append([pair["first"], pair["second"]])
+        for found in (pair["position_mse_m2"], pair["nll"]):
+            rows[-1] += [_range(found["interval"]), found["better"] or "undecided"] if found else ["-", "-"]
+    return rows
+
+
+def _range(ends: list[float] | None) -> str:
+    return " to ".join(figure(end, 3) for end in ends) if ends else "-"
 
 
 def _spans(details: FilterScores, epoch_tai_ns: int) -> Iterator[tuple[str, figures.Span]]:

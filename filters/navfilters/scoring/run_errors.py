@@ -58,7 +58,7 @@ class RunErrors:
 
 
 def check_has_truth(dataset: Dataset) -> None:
-    if not (dataset.path / TRUE_STATES).is_dir():
+    if not dataset.has_truth:
         raise DataError(
             f"{dataset.path} has no truth/, so it cannot be scored; `navfilters run` works without it"
         )
@@ -154,7 +154,8 @@ def _orbit_terms(table: Columns, errors: Floats, rtn_errors: Floats, to_rtn: Flo
     }
     if covariance_columns(ORBIT)[0] in table:
         covariances = unpack_covariances(ORBIT, table)
-        nees = _nees(errors, covariances)
+        nees, log_determinants = _gaussian_terms(errors, covariances)
+        terms["nll"] = 0.5 * (nees[:, 5] + log_determinants + 6 * math.log(2 * math.pi))
         terms["nees"], terms["position_nees"] = nees[:, 5] / 6, nees[:, 2]
         terms["rtn_variances"] = np.einsum("nij,nij->ni", to_rtn @ covariances, to_rtn)
         terms["contained"] = np.mean(squares <= 9 * np.einsum("nii->ni", covariances), axis=1)
@@ -182,7 +183,7 @@ def _attitude_terms(table: Columns, true: Columns) -> dict[str, Floats]:
     terms = {"attitude_squares": errors**2, "attitude_square": np.sum(errors**2, axis=1)}
     if covariance_columns(ATTITUDE_ERROR)[0] in table:
         covariances = unpack_covariances(ATTITUDE_ERROR, table)
-        terms["attitude_nees"] = _nees(errors, covariances)[:, 2] / 3
+        terms["attitude_nees"] = _gaussian_terms(errors, covariances)[0][:, 2] / 3
         terms["attitude_variances"] = np.einsum("nii->ni", covariances)
     return terms
 
@@ -199,10 +200,11 @@ def _bias_terms(table: Columns, biases: Columns) -> dict[str, Floats]:
     return terms
 
 
-def _nees(errors: Floats, covariances: Floats) -> Floats:
-    nees = np.empty_like(errors)
-    _cumulative_nees(errors.copy(), covariances.copy(), nees)
-    return nees
+def _gaussian_terms(errors: Floats, covariances: Floats) -> tuple[Floats, Floats]:
+    """The cumulative NEES, and the logarithm of each covariance's determinant."""
+    nees, factors = np.empty_like(errors), covariances.copy()
+    _cumulative_nees(errors.copy(), factors, nees)
+    return nees, 2 * np.log(np.einsum("nii->ni", factors)).sum(axis=1)
 
 
 @kernel

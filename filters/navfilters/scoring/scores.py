@@ -1,7 +1,7 @@
 """Scoring submissions against a dataset, and the files and table that hold the result."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,18 +9,22 @@ from typing import Any
 import numpy as np
 
 from navcore import onboard, parquet
-from navcore.columns import TIME, concatenate
+from navcore.columns import RUN, TIME, concatenate
 from navcore.dataset import SCORING_EPOCHS, Dataset
 from navcore.progress import Progress, track
 from navfilters.estimates import Submission
+from navfilters.scoring.bound import cramer_rao_bound
+from navfilters.scoring.ranking import comparisons, ranks
 from navfilters.scoring.run_errors import check_has_truth, compare, read_truth
 from navfilters.scoring.tally import FilterScores, Tally
 
-SCORES, EPOCH_SCORES, REPORT = "scores.json", "epochs.parquet", "report.html"
+SCORES, EPOCH_SCORES, RUN_SCORES, REPORT = "scores.json", "epochs.parquet", "runs.parquet", "report.html"
 
 _HEADLINES: dict[str, tuple[str, Callable[[float], str]]] = {
+    "Rank": ("rank", str),
     "Position RMSE (m)": ("position_rmse_m", lambda value: figure(value)),
     "Velocity RMSE (m/s)": ("velocity_rmse_m_s", lambda value: figure(value)),
+    "NLL": ("nll", lambda value: figure(value)),
     "ANEES": ("anees", lambda value: figure(value, 3)),
     "ANIS": ("anis", lambda value: figure(value, 3)),
     "Within 3 sigma": ("containment_3sigma", "{:.1%}".format),
@@ -28,28 +32,30 @@ _HEADLINES: dict[str, tuple[str, Callable[[float], str]]] = {
     "Lost": ("lost_fraction", "{:.1%}".format),
     "Step (us)": ("time_per_step_s", lambda value: figure(value * 1e6, 2)),
 }
+HEADLINE_KEYS = [key for key, _ in _HEADLINES.values()]
 
 
 @dataclass(frozen=True)
 class Scores:
     dataset: Dataset
     details: dict[str, FilterScores]
+    bound: dict[str, float] | None
+    """The RMSEs of the posterior Cramer-Rao bound."""
 
     @property
     def filters(self) -> dict[str, dict[str, Any]]:
         """Each filter's scores, as in scores.json."""
         return {name: scores.summary for name, scores in self.details.items()}
 
+    @property
+    def comparisons(self) -> list[dict[str, Any]]:
+        """Paired differences between the submissions that are complete."""
+        return comparisons(
+            {name: one.runs for name, one in self.details.items() if one.summary["coverage"] == 1}
+        )
+
     def table(self) -> list[list[str]]:
-        """The headline scores as text: a header, then a row for each filter."""
-        rows = [
-            [
-                name,
-                *("-" if summary[key] is None else text(summary[key]) for key, text in _HEADLINES.values()),
-            ]
-            for name, summary in self.filters.items()
-        ]
-        return [["Filter", *_HEADLINES], *rows]
+        return headline_table(self.filters, self.bound)
 
     def warnings(self) -> list[str]:
         """A sentence for each failed run and for each gap in a submission."""
@@ -68,19 +74,40 @@ class Scores:
                 )
             if summary["coverage"] < 1:
                 sentences.append(
-                    f"{name}: its errors cover only {summary['coverage']:.2%} of the scoring epochs."
+                    f"{name}: its errors cover only {summary['coverage']:.2%} of the scoring epochs, "
+                    "so it ranks below every complete submission."
                 )
         return sentences
 
     def write(self, folder: Path) -> None:
         about = self.dataset.manifest.model_dump(include={"name", "dataset_id", "runs"})
-        document = json.dumps({"dataset": about, "filters": self.filters}, indent=1, allow_nan=False)
-        (folder / SCORES).write_text(document + "\n", encoding="utf-8")
-        tables = [
-            {"filter": np.full(len(scores.epochs[TIME]), name), **scores.epochs}
-            for name, scores in self.details.items()
+        document = {
+            "dataset": about,
+            "filters": self.filters,
+            "bound": self.bound,
+            "comparisons": self.comparisons,
+        }
+        (folder / SCORES).write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+        for file, key, tables in (
+            (EPOCH_SCORES, TIME, {name: scores.epochs for name, scores in self.details.items()}),
+            (RUN_SCORES, RUN, {name: scores.runs for name, scores in self.details.items()}),
+        ):
+            named = [{"filter": np.full(len(table[key]), name), **table} for name, table in tables.items()]
+            (folder / file).write_bytes(parquet.encode(concatenate(named)))
+
+
+def headline_table(
+    filters: Mapping[str, Mapping[str, Any]], bound: Mapping[str, float] | None
+) -> list[list[str]]:
+    """As text: a header, a row for each filter, and one for the bound."""
+    rows = [
+        [
+            name,
+            *("-" if summary.get(key) is None else text(summary[key]) for key, text in _HEADLINES.values()),
         ]
-        (folder / EPOCH_SCORES).write_bytes(parquet.encode(concatenate(tables)))
+        for name, summary in [*filters.items(), *([("(bound)", bound)] if bound else [])]
+    ]
+    return [["Filter", *_HEADLINES], *rows]
 
 
 def figure(value: float, digits: int = 4) -> str:
@@ -101,6 +128,9 @@ def compute_scores(dataset: Dataset, submissions: Sequence[Submission], progress
         truth = read_truth(dataset, ephemeris, run)
         for submission, tally in zip(submissions, tallies, strict=True):
             tally.add(truth, compare(submission, truth))
-    return Scores(
-        dataset, {one.name: tally.scores() for one, tally in zip(submissions, tallies, strict=True)}
-    )
+    details = {one.name: tally.scores() for one, tally in zip(submissions, tallies, strict=True)}
+    bound = cramer_rao_bound(dataset, epochs_ns, progress)
+    for name, rank in ranks({name: scores.summary for name, scores in details.items()}).items():
+        details[name].summary["rank"] = rank
+        details[name].epochs.update(bound.epochs if bound else {})
+    return Scores(dataset, details, bound.summary if bound else None)

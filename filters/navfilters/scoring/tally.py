@@ -8,13 +8,13 @@ import numpy as np
 from scipy.special import chdtri
 
 from navcore.arrays import Floats, Ints
-from navcore.columns import TIME, Columns, split
+from navcore.columns import RUN, TIME, Columns, split
 from navcore.errors import DataError
 from navfilters.estimates import Submission
+from navfilters.scoring.ranking import CONFIDENCE, RUN_MEANS, intervals
 from navfilters.scoring.run_errors import BIAS_TERM, RunErrors, RunTruth
 
 LOST_NEES = 14.2  # of position: the 99.73 % point of chi-square with three degrees of freedom
-CONFIDENCE = 0.95
 RTN = ("radial", "along_track", "cross_track")
 RTN_UNITS = [(f"{axis}_position", "m") for axis in RTN] + [(f"{axis}_velocity", "m_s") for axis in RTN]
 ATTITUDE_AXES = [f"attitude_{axis}" for axis in "xyz"]
@@ -28,6 +28,8 @@ class FilterScores:
     """This filter's entry in scores.json. A score that the estimates cannot give is None."""
     epochs: Columns
     """Statistics across runs at each scoring epoch."""
+    runs: Columns
+    """Means over the scored epochs of each run."""
     examples: list[tuple[Ints, Floats]]
     """Times and radial, along-track and cross-track errors of the first few runs."""
 
@@ -45,16 +47,28 @@ class Tally:
         self._arc = np.zeros(len(epochs_ns), np.int64)
         self._arc_ends: dict[int, list[list[float]]] = defaultdict(list)
         self._examples: list[tuple[Ints, Floats]] = []
+        self._kinds: set[frozenset[str]] = set()
         self._lost_runs: list[int] = []
+        self._run_sums: list[list[float]] = []
         self._runs = self._due = self._unusable = 0
 
     def add(self, truth: RunTruth, run: RunErrors) -> None:
+        if run.scored.any():
+            # Or else a submission could state its covariance only in the runs that went well.
+            self._kinds.add(frozenset(name for name in run.terms if not name.startswith(BIAS_TERM)))
+            if len(self._kinds) > 1:
+                raise DataError(
+                    f"{self._submission.path}: run {truth.run} has other columns than earlier runs"
+                )
         all_slots = np.searchsorted(self._epochs_ns, truth.states[TIME])
         self._arc[all_slots] = truth.arc
         for name, values in run.terms.items():
             self._sums.setdefault(name, np.zeros((len(self._epochs_ns), *values.shape[1:])))
             self._sums[name][all_slots[run.scored]] += values
 
+        self._run_sums.append(
+            [run.terms[name].sum() if name in run.terms else np.nan for name in ("count", *RUN_MEANS)]
+        )
         self._runs += 1
         self._due += len(all_slots)
         self._unusable += run.unusable
@@ -72,8 +86,14 @@ class Tally:
     def scores(self) -> FilterScores:
         if not (self._sums["count"].any() or self._submission.record.failures or self._unusable):
             raise DataError(f"{self._submission.path}: no row is at a scoring epoch; is it for this dataset?")
-        epochs = self._epoch_table()
-        return FilterScores(self._summary(epochs), epochs, self._examples)
+        epochs, runs = self._epoch_table(), self._run_table()
+        summary = self._summary(epochs) | {"intervals": intervals(runs)}
+        return FilterScores(summary, epochs, runs, self._examples)
+
+    def _run_table(self) -> Columns:
+        counts, sums = np.hsplit(np.array(self._run_sums), [1])
+        table: Columns = {RUN: np.arange(self._runs), "epochs": counts[:, 0].astype(np.int64)}
+        return table | split(list(RUN_MEANS.values()), sums / np.where(counts > 0, counts, np.nan))
 
     def _mean(self, name: str, over: str = "count") -> Floats:
         """Across runs at each epoch; NaN where there is nothing to average."""
@@ -137,6 +157,7 @@ class Tally:
             "position_rmse_m": self._overall("position_square", root=True),
             "velocity_rmse_m_s": self._overall("velocity_square", root=True),
             "anees": self._overall("nees"),
+            "nll": self._overall("nll"),
             "coverage": float(self._sums["count"].sum() / self._due),
             "lost_fraction": len(self._lost_runs) / self._runs if "nees" in self._sums or not rtn else None,
             "position_mean_error_m": self._overall("position_error"),

@@ -1,0 +1,3 @@
+from navfilters.cli import main
+
+main(prog_name="navfilters")

@@ -1,0 +1,1 @@
+"""Handing datasets to other people."""

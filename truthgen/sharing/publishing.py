@@ -1,0 +1,97 @@
+"""A copy of a dataset to hand out, with its archive, checksums and Croissant metadata."""
+
+import hashlib
+import json
+import shutil
+import zipfile
+from pathlib import Path
+
+from navcore.dataset import MANIFEST, TRUTH, Dataset, is_dataset_file, open_dataset, write_file
+from navcore.errors import ConfigError, OutputError
+from navcore.manifest import Manifest
+from navcore.output import atomic_folder
+from navcore.progress import Progress, silent, track
+from truthgen.scenario.loading import load_scenario
+from truthgen.sharing.croissant import croissant
+
+ARCHIVE, CHECKSUMS, CROISSANT = "dataset.zip", "SHA256SUMS", "croissant.json"
+_SMALLEST_SECRET = 2**80
+
+
+def publish(
+    dataset: Dataset | str | Path,
+    out: str | Path,
+    *,
+    blind: bool = False,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> Dataset:
+    """Copy a dataset to the folder ``out``, and pack the same files in ``out/dataset.zip``.
+
+    Parameters
+    ----------
+    blind
+        Leave out the truth, the seed and the scenario. Estimates are then scored against the original.
+    """
+    dataset, out = open_dataset(dataset), Path(out)
+    if dataset.path.resolve().is_relative_to(out.resolve()):
+        raise OutputError(f"{out} holds the dataset itself; publish to another folder")
+    manifest = _blinded(dataset.manifest) if blind else dataset.manifest
+    # Only a published copy is replaced: an original may hold the only truth and the only record of its seed.
+    is_earlier, was_published = is_dataset_file(out), (out / CROISSANT).is_file()
+    with atomic_folder(
+        out,
+        overwrite,
+        lambda file: was_published and (is_earlier(file) or str(file) in (ARCHIVE, CHECKSUMS, CROISSANT)),
+    ) as folder:
+        digests: dict[str, str] = {}
+        for relative in track(list(manifest.files), "Copying", progress):
+            digests |= write_file(folder, relative, dataset.verified_bytes(relative))
+        digests |= write_file(folder, MANIFEST, manifest.model_dump_json(indent=1).encode() + b"\n")
+        metadata = json.dumps(croissant(open_dataset(folder)), indent=1)
+        digests |= write_file(folder, CROISSANT, metadata.encode() + b"\n")
+        write_file(folder, CHECKSUMS, _checksums(digests))
+        _pack(folder, [*digests, CHECKSUMS], progress)
+        with (folder / ARCHIVE).open("rb") as file:
+            digests[ARCHIVE] = hashlib.file_digest(file, "sha256").hexdigest()
+        write_file(folder, CHECKSUMS, _checksums(digests))
+    return open_dataset(out)
+
+
+def _blinded(manifest: Manifest) -> Manifest:
+    if manifest.seed is None or manifest.scenario is None:
+        return manifest
+    scenario = load_scenario(manifest.scenario)
+    spread = (*scenario.dispersion.position_sigma_m, *scenario.dispersion.velocity_sigma_m_s)
+    descent = scenario.trajectory.descent if scenario.trajectory else None
+    refusals = {
+        "its seed could be guessed, and the truth made again from it; generate it with --seed secret": (
+            manifest.seed < _SMALLEST_SECRET
+        ),
+        "its truth is not dispersed, so every run flies the nominal path; give it a [dispersion]": not any(
+            spread
+        ),
+        "every run lands on the site; set trajectory.descent.landing_sigma_m": (
+            descent is not None and not descent.landing_sigma_m
+        ),
+        'its prior is the truth; set prior.mean to "drawn" or "nominal"': scenario.prior.mean == "truth",
+    }
+    if reasons := [reason for reason, applies in refusals.items() if applies]:
+        raise ConfigError("\n  ".join(["--blind: this dataset would give its truth away:", *reasons]))
+    files = {name: digest for name, digest in manifest.files.items() if not name.startswith(f"{TRUTH}/")}
+    return Manifest(**dict(manifest.public_part()), files=files)
+
+
+def _checksums(digests: dict[str, str]) -> bytes:
+    """As `sha256sum --check` reads them."""
+    return "".join(f"{digest}  {name}\n" for name, digest in sorted(digests.items())).encode()
+
+
+def _pack(folder: Path, names: list[str], progress: Progress) -> None:
+    """Parquet is compressed already. With no dates, the same dataset gives the same archive."""
+    with zipfile.ZipFile(folder / ARCHIVE, "w") as archive:
+        for name in track(sorted(names), "Packing", progress):
+            info = zipfile.ZipInfo(name)
+            info.external_attr, info.file_size = 0o644 << 16, (folder / name).stat().st_size
+            with (folder / name).open("rb") as source, archive.open(info, "w") as target:
+                shutil.copyfileobj(source, target)

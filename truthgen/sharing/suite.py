@@ -1,0 +1,69 @@
+"""The standard scenarios, generated, evaluated and ranked in one go.
+
+The generator may not import the filters, so it runs them as their command.
+"""
+
+import re
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from navcore.errors import ConfigError, DataError, UserError, suggestion
+from navcore.output import atomic_folder
+from navcore.progress import Progress, silent
+from truthgen.campaigns.writing import generate
+from truthgen.standard import list_scenarios
+
+_OWN_FILE = re.compile(
+    r"leaderboard/leaderboard\.(json|html)"
+    r"|[^/]+/dataset/(manifest\.json|README\.md|[^/]+/[^/]+/(all|run-\d+)\.parquet)"
+    r"|[^/]+/results/(scores\.json|(epochs|runs)\.parquet|report\.html)"
+    r"|[^/]+/results/[^/]+/(_filter\.json|estimates/run-\d+\.parquet)"
+)
+
+
+def run_suite(
+    out: str | Path,
+    names: Sequence[str] = (),
+    *,
+    filters: Sequence[str] = ("ekf", "ukf"),
+    runs: int | None = None,
+    data: Sequence[str | Path] = (),
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> dict[str, str]:
+    """Write ``out/NAME/dataset``, ``out/NAME/results`` and ``out/leaderboard``.
+
+    With no ``names``, every realistic standard scenario is run, except one whose reference data is missing.
+    Returns the reason for each one left out.
+    """
+    standard, left_out, results = list_scenarios(), {}, []
+    for name in names:
+        if name not in standard:
+            raise ConfigError(f"'{name}' is not a standard scenario; {suggestion(name, standard)}")
+    with atomic_folder(
+        Path(out), overwrite, lambda file: bool(_OWN_FILE.fullmatch(file.as_posix()))
+    ) as folder:
+        for name in dict.fromkeys(names) or [name for name in standard if not name.endswith("-paper")]:
+            try:
+                dataset = generate(name, folder / name / "dataset", runs=runs, data=data, progress=progress)
+            except DataError as error:
+                if names:
+                    raise
+                left_out[name] = str(error)
+                continue
+            results.append(folder / name / "results")
+            _navfilters("evaluate", dataset.path, "-o", results[-1], *(f"--filter={one}" for one in filters))
+        if not results:
+            raise DataError(next(iter(left_out.values())))
+        _navfilters("leaderboard", *results, "-o", folder / "leaderboard")
+    return left_out
+
+
+def _navfilters(*arguments: str | Path) -> None:
+    done = subprocess.run(
+        [sys.executable, "-P", "-m", "navfilters", *arguments], capture_output=True, text=True
+    )
+    if done.returncode:
+        raise UserError(f"navfilters {arguments[0]}: {done.stderr.strip().rpartition('Error: ')[2]}")
