@@ -17,7 +17,7 @@ from truthgen.dynamics.trajectory import Trajectory
 from truthgen.fetch.cache import cache_search_folders
 from truthgen.limits import check_rows
 from truthgen.reference.inputs import Inputs
-from truthgen.scenario.schema import Scenario
+from truthgen.scenario.schema import Scenario, TrajectorySource
 from truthgen.sensors.base import Installation
 from truthgen.sensors.recording import Recorder
 from truthgen.sensors.schedule import grid_ns
@@ -168,7 +168,8 @@ def prepare(scenario: Scenario, data: Sequence[str | Path] = ()) -> Campaign:
     for folder in data:
         if not Path(folder).is_dir():
             raise DataError(f"--data {folder}: no such folder")
-    mission = _mission(scenario, Inputs((scenario._folder, *map(Path, data), *cache_search_folders())))
+    inputs = Inputs((scenario._folder, *map(Path, data), *cache_search_folders()))
+    scenario, mission = _imported(scenario, inputs) or (scenario, _mission(scenario, inputs))
     for key, step_s in (("step_s", scenario.step_s), ("scoring.step_s", scenario.scoring.step_s)):
         check_rows(mission.duration_s / (step_s or np.inf), key)
     if scenario.prior.mean == "truth":
@@ -184,6 +185,19 @@ def prepare(scenario: Scenario, data: Sequence[str | Path] = ()) -> Campaign:
         campaign.recorders.append(Recorder.install(name, sensor, site))
         campaign.recorders[-1].check_sees_something(site.nominal)
     return campaign
+
+
+def _imported(scenario: Scenario, inputs: Inputs) -> tuple[Scenario, Mission] | None:
+    """The mission of a scenario that takes a file's states, and that scenario as the file completes it."""
+    source = scenario.trajectory or scenario.initial_state
+    if not (source and source.is_imported):
+        return None
+    from truthgen.trajectories.imported import imported_mission, imported_start  # oem is slow to import
+
+    if isinstance(source, TrajectorySource):
+        return imported_mission(scenario, source, inputs)
+    scenario, start = imported_start(scenario, source, inputs)
+    return scenario, propagated_mission(scenario, start, inputs)
 
 
 def _mission(scenario: Scenario, inputs: Inputs) -> Mission:

@@ -58,7 +58,7 @@ class Elements(Section):
 
 
 class InitialState(Section):
-    """A position and velocity, or elements, at the epoch."""
+    """A position and velocity, elements, a TLE or an OEM file, at the epoch."""
 
     center: EarthOrMoon = "earth"
     """The origin of this state."""
@@ -70,11 +70,23 @@ class InitialState(Section):
     """Relative to the centre."""
     elements: Elements | None = None
     """In place of the two vectors."""
+    tle: str | tuple[str, ...] | None = None
+    """A two-line element set, as its lines or a file. SGP4 carries it to the epoch, by default its own."""
+    oem: str | None = None
+    """A CCSDS OEM file, which also gives the centre. The epoch is by default its first."""
+
+    @property
+    def is_imported(self) -> bool:
+        return self.tle is not None or self.oem is not None
 
     @model_validator(mode="after")
     def _is_given_one_way(self) -> "InitialState":
-        self.require_one_of("position_m", "elements")
-        self.require_one_of("velocity_m_s", "elements")
+        self.require_one_of("position_m", "elements", "tle", "oem")
+        self.require_one_of("velocity_m_s", "elements", "tle", "oem")
+        if self.is_imported and self.frame != "icrf":
+            raise ValueError("a TLE or an OEM has its own frame; leave frame out")
+        if self.is_imported and not (self.tle or self.oem):
+            raise ValueError("tle or oem is empty")
         return self
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, StrictInt, model_validator
 
 from navcore.arrays import Floats
 from navcore.config import Count, Name, Number, Positive, PositiveCount, Section
@@ -42,10 +42,22 @@ class TrajectorySource(Section):
     """The output of `truthgen transfer`, or the standard "gto-nrho-22-turns". It starts at the epoch. With
     [guidance] it is flown under the scenario's forces, errors and dispersion; without, taken as it is."""
     descent: Descent | None = None
+    oem: str | None = None
+    """A CCSDS OEM file, text or XML, taken as the truth. [forces] is then what filters are told."""
+    spk: str | None = None
+    """A SPICE SPK file, in the same way."""
+    naif_id: StrictInt | None = None
+    """The object to take from the SPK file."""
+
+    @property
+    def is_imported(self) -> bool:
+        return self.oem is not None or self.spk is not None
 
     @model_validator(mode="after")
     def _is_one_kind(self) -> "TrajectorySource":
-        self.require_one_of("transfer", "descent")
+        self.require_one_of("transfer", "descent", "oem", "spk")
+        if (self.spk is None) != (self.naif_id is None):
+            raise ValueError("spk and naif_id go together")
         return self
 
 
@@ -59,8 +71,9 @@ class Scenario(Section):
     """Shown in reports."""
     description: str = ""
     """One line."""
-    epoch: Annotated[str, BeforeValidator(_epoch_text)]
-    """A date and its scale: UTC, TAI, TT, TDB or GPS. Times in seconds count SI seconds from it."""
+    epoch: Annotated[str, BeforeValidator(_epoch_text)] | None = None
+    """A date and its scale: UTC, TAI, TT, TDB or GPS. Times in seconds count SI seconds from it. Required,
+    unless an OEM, SPK or TLE gives it."""
     duration_s: Annotated[Number, Field(ge=1e-3, le=MAX_DURATION_S)] | None = None
     """An event may end a run sooner. With [trajectory], the default is its whole length."""
     step_s: Positive
@@ -102,11 +115,13 @@ class Scenario(Section):
 
     @property
     def epoch_tai_ns(self) -> int:
+        if self.epoch is None:
+            raise ConfigError("epoch: it is not known until the imported file has been read")
         return parse_epoch(self.epoch)
 
     @property
     def origin(self) -> str:
-        if self.trajectory:
+        if self.trajectory and not self.trajectory.is_imported:
             return "moon" if self.trajectory.descent else "earth"
         return self.center or (self.initial_state.center if self.initial_state else "earth")
 
@@ -131,9 +146,19 @@ class Scenario(Section):
     @model_validator(mode="after")
     def _has_one_source(self) -> "Scenario":
         self.require_one_of("initial_state", "trajectory")
+        source = self.trajectory or self.initial_state
+        if self.epoch is None and not (source and source.is_imported):
+            raise ValueError("epoch: is required")
         if self.trajectory is None:
             if self.duration_s is None:
                 raise ValueError("duration_s: is required")
+            return self
+        if self.trajectory.is_imported:
+            for key in ("burns", "burn_errors", "thrust", "thrust_errors", "guidance", "slews"):
+                if self._changes(key):
+                    raise ValueError(f"{key}: an imported trajectory is taken as it is")
+            if self.dispersion.model_copy(update={"attitude_sigma_rad": 0.0}) != Dispersion():
+                raise ValueError("dispersion: an imported trajectory is the same in every run")
             return self
         if self.center not in (None, self.origin):
             raise ValueError(f"center: this kind of trajectory is centred on the {self.origin}")

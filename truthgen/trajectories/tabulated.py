@@ -1,0 +1,179 @@
+"""From tables of states to one polynomial for each step, none of which reaches over a boundary or gap."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from navcore.arrays import Bools, Floats, Ints
+from navcore.constants import NS_PER_S
+from navcore.errors import CoverageError, DataError
+from truthgen.geometry import lengths
+from truthgen.reference.bodies import BODIES
+from truthgen.reference.segments import Segment
+from truthgen.reference.time import format_epoch
+
+_POINTS = 4  # with their velocities, for degree 7
+_ROUGHER = 30.0  # the centred points give way to others that are this much smoother
+_GAP_STEPS = 5.0
+_SEAM_NS = 1_000_000  # writers part segments by up to a millisecond, to keep epochs distinct
+_JUMP_M = 10.0  # above the rounding of any usable file
+
+
+class Steps(NamedTuple):
+    """A row for each step. Its polynomial is in the time since ``origin_tai_ns``, over ``unit_s``."""
+
+    start_tai_ns: Ints
+    stop_tai_ns: Ints
+    origin_tai_ns: Ints
+    unit_s: Floats
+    coefficients_m: Floats  # [step, power, axis]
+    center: np.ndarray
+    segment: Ints
+    ends_in_jump: Bools
+
+    def states(self, epoch_tai_ns: int, t_s: Floats) -> Floats:
+        """From each step's own centre, at times of shape (steps, points)."""
+        x = (t_s - ((self.origin_tai_ns - epoch_tai_ns) / NS_PER_S)[:, None]) / self.unit_s[:, None]
+        values, slopes = _powers(x, 2 * _POINTS)
+        velocities_m_s = slopes @ self.coefficients_m / self.unit_s[:, None, None]
+        return np.concatenate([values @ self.coefficients_m, velocities_m_s], axis=2)
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    steps: Steps
+
+    @property
+    def span_tai_ns(self) -> tuple[int, int]:
+        return int(self.steps.start_tai_ns[0]), int(self.steps.stop_tai_ns[-1])
+
+    def between(self, start_tai_ns: int, stop_tai_ns: int) -> Steps:
+        """The steps that cover a span, cut to it. Raises `CoverageError`."""
+        starts, stops = self.steps.start_tai_ns, self.steps.stop_tai_ns
+        if start_tai_ns < starts[0] or stop_tai_ns > stops[-1]:
+            raise CoverageError(
+                f"{self.path} covers {_span(starts[0], stops[-1])}, and the scenario asks for "
+                f"{_span(start_tai_ns, stop_tai_ns)}; correct epoch or duration_s"
+            )
+        gaps = (stops[:-1] < starts[1:]) & (stops[:-1] < stop_tai_ns) & (starts[1:] > start_tai_ns)
+        if gaps.any():
+            raise CoverageError(
+                f"{self.path} has a gap, or states too far apart to interpolate, from "
+                f"{_span(stops[gaps.argmax()], starts[gaps.argmax() + 1])}; choose an epoch and a duration_s "
+                "on one side of it"
+            )
+        first = int(np.searchsorted(starts, start_tai_ns, side="right")) - 1
+        last = max(int(np.searchsorted(starts, stop_tai_ns)), first + 1)
+        steps = Steps._make(column[first:last].copy() for column in self.steps)
+        steps.ends_in_jump[-1] &= steps.stop_tai_ns[-1] == stop_tai_ns
+        steps.start_tai_ns[0], steps.stop_tai_ns[-1] = start_tai_ns, stop_tai_ns
+        return steps
+
+
+def tabulate(segments: Sequence[Segment], path: Path) -> Table:
+    """Where segments overlap, the later one holds."""
+    segments = [segment for segment in segments if segment.start_tai_ns < segment.stop_tai_ns]
+    if not segments:
+        raise DataError(f"{path}: no segment has two states to interpolate between")
+    for earlier, later in pairwise(segments):
+        if later.start_tai_ns <= earlier.start_tai_ns or later.stop_tai_ns < earlier.stop_tai_ns:
+            raise DataError(
+                f"{path}: the segment from {_span(later.start_tai_ns, later.stop_tai_ns)} is out of order, "
+                "or lies within the one before it"
+            )
+    ends = [*(segment.start_tai_ns for segment in segments[1:]), segments[-1].stop_tai_ns]
+    parts = [_steps(segment, index, ends[index], path) for index, segment in enumerate(segments)]
+    steps = Steps._make(map(np.concatenate, zip(*parts, strict=True)))
+    if len(steps.unit_s) == 0:
+        raise DataError(f"{path}: its states are too far apart to interpolate")
+    seams = steps.start_tai_ns[1:] - steps.stop_tai_ns[:-1] <= _SEAM_NS
+    steps.stop_tai_ns[:-1][seams] = steps.start_tai_ns[1:][seams]
+    return Table(path, steps)
+
+
+def _span(start_tai_ns: int, stop_tai_ns: int) -> str:
+    scale = "UTC" if start_tai_ns > -28 * 365 * 86400 * NS_PER_S else "TT"
+    return f"{format_epoch(start_tai_ns, scale)} to {format_epoch(stop_tai_ns, scale)}"
+
+
+def _steps(segment: Segment, index: int, end_tai_ns: int, path: Path) -> Steps:
+    t_ns, r_m, v_m_s = segment.t_tai_ns, segment.states[:, :3], segment.states[:, 3:]
+    h_s, moved_m, gained_m_s = np.diff(t_ns) / NS_PER_S, np.diff(r_m, axis=0), np.diff(v_m_s, axis=0)
+    gaps = _gaps(segment, h_s)
+    # No history of acceleration in one direction leaves the trapezoidal rule further out than this.
+    unexplained_m = lengths(moved_m - h_s[:, None] * (v_m_s[:-1] + gained_m_s / 2))
+    jumps = ~gaps & (unexplained_m > h_s * lengths(gained_m_s) / 2 + _JUMP_M)
+    if jumps.mean() > 0.5:
+        raise DataError(
+            f"{path}: from {_span(t_ns[0], t_ns[-1])} the velocities do not match the positions; "
+            "are they in km and km/s?"
+        )
+
+    coefficients_m = np.zeros((len(h_s), 2 * _POINTS, 3))
+    coefficients_m[:, 0], coefficients_m[:, 1] = r_m[:-1], h_s[:, None] * v_m_s[:-1]
+    coefficients_m[:, 2] = h_s[:, None] * gained_m_s / 2  # up to a jump, the earlier state flies on
+    for before, last in pairwise([-1, *np.flatnonzero(gaps | jumps), len(h_s)]):
+        if last > (first := before + 1):
+            smooth = _hermite(t_ns[first : last + 1], segment.states[first : last + 1])
+            coefficients_m[first:last, : smooth.shape[1]] = smooth
+
+    starts, stops = (
+        t_ns[:-1].clip(min=segment.start_tai_ns),
+        t_ns[1:].clip(max=min(segment.stop_tai_ns, end_tai_ns)),
+    )
+    labels = np.full(len(h_s), segment.center), np.full(len(h_s), index)
+    columns = (starts, stops, t_ns[:-1], h_s, coefficients_m, *labels, jumps)
+    return Steps._make(column[~gaps & (starts < stops)] for column in columns)
+
+
+def _gaps(segment: Segment, h_s: Floats) -> Bools:
+    """Steps far longer than those about them, or in which a circular orbit would turn over a radian."""
+    padded_s = np.pad(h_s, 1)
+    gaps = h_s > _GAP_STEPS * np.maximum(np.maximum(padded_s[:-2], padded_s[2:]), np.median(h_s))
+    if segment.center in ("earth", "moon"):
+        radian_s = np.sqrt(lengths(segment.states[:, :3]) ** 3 / BODIES[segment.center].gm_m3_s2)
+        gaps |= h_s > np.minimum(radian_s[:-1], radian_s[1:])
+    return gaps
+
+
+def _powers(x: Floats, terms: int) -> tuple[Floats, Floats]:
+    """Each power of x, and its derivative, along a new last axis."""
+    n = np.arange(terms)
+    values = x[..., None] ** n
+    return values, n * np.roll(values, 1, axis=-1)
+
+
+def _hermite(t_ns: Ints, states: Floats) -> Floats:
+    """Each step's coefficients, from its smoothest neighbours, so that a burn rings in no other step."""
+    count, step = min(_POINTS, len(t_ns)), np.arange(len(t_ns) - 1)
+    h_ns = np.diff(t_ns)[:, None]
+    candidates = []
+    for back in (1, 0, 2):
+        nodes = (step - back).clip(0, len(t_ns) - count)[:, None] + np.arange(count)
+        x = (t_ns[nodes] - t_ns[:-1, None]) / h_ns
+        moved_m = states[nodes, :3] - states[:-1, None, :3]
+        candidates.append(_through(x, moved_m, states[nodes, 3:] * h_ns[..., None] / NS_PER_S))
+    roughness = np.array([lengths(one[:, -2:]).sum(axis=1) for one in candidates])
+    roughness[1:] *= _ROUGHER
+    coefficients_m = np.array(candidates)[roughness.argmin(axis=0), step]
+    coefficients_m[:, 0] += states[:-1, :3]
+    return np.asarray(coefficients_m)
+
+
+def _through(x: Floats, values: Floats, slopes: Floats) -> Floats:
+    """Newton's divided differences, from the nodes nearest the step outwards, as powers of x."""
+    order = np.argsort(abs(x - 0.5), axis=1).repeat(2, axis=1)
+    rows = np.arange(len(x))[:, None]
+    z, table = x[rows, order], values[rows, order]
+    table[:, 2::2] = (table[:, 2::2] - table[:, 1:-1:2]) / (z[:, 2::2] - z[:, 1:-1:2])[..., None]
+    table[:, 1::2] = slopes[rows, order[:, ::2]]
+    for level in range(2, z.shape[1]):
+        table[:, level:] = np.diff(table[:, level - 1 :], axis=1) / (z[:, level:] - z[:, :-level])[..., None]
+    for level in reversed(range(z.shape[1] - 1)):
+        table[:, level:-1] -= z[:, level, None, None] * table[:, level + 1 :]
+    return np.asarray(table)
