@@ -142,8 +142,17 @@ def checked(written: Columns, path: Path, runs: int) -> Columns:
         if name in (RUN, TIME) and table[name].dtype.kind not in "iu":
             raise DataError(f"{path}: {name} must be integers with no gaps; a float cannot hold nanoseconds")
         if table[name].dtype.kind not in "iuf":
-            raise DataError(f"{path}: {name} is not numeric")
+            raise DataError(f"{path}: {name} is not numeric{_first_text(table[name])}")
     table[RUN], table[TIME] = table[RUN].astype(np.int64), table[TIME].astype(np.int64)
     if (outside := table[RUN][(table[RUN] < 0) | (table[RUN] >= runs)]).size:
         raise DataError(f"{path}: it has run {outside[0]}, and the dataset's runs are 0 to {runs - 1}")
     return table
+
+
+def _first_text(column: np.ndarray) -> str:
+    for row, cell in enumerate(column, 1):
+        try:
+            float(cell)
+        except (TypeError, ValueError):
+            return f": row {row} holds {cell!r}"
+    return ""

@@ -80,3 +80,6 @@ def test_the_smoother_follows_attitude_and_an_imu(tmp_path):
     assert rts["position_rmse_m"] < ekf["position_rmse_m"]
     assert rts["attitude_rmse_rad"] < ekf["attitude_rmse_rad"]
     assert 0.2 < rts["anees"] < 2.5  # chi-square's 99.9 % band if each run had only six degrees of freedom
+    # A bound that integrated the accelerometer through the coast would be four times the filter's sigma.
+    epochs = scores.details["ekf"].epochs
+    assert np.mean(epochs["radial_position_bound_m"]) < np.mean(epochs["radial_position_sigma_m"])

@@ -25,7 +25,13 @@ from navfilters.scoring.run_errors import rtn_rotations
 from navfilters.scoring.tally import RTN_UNITS
 
 _RUNS = 5
-_IDEAL = FilterSettings(estimator="ekf", omitted_gravity_noise=0.0, map_error_state=False, editing=False)
+_IDEAL = FilterSettings(
+    estimator="ekf",
+    omitted_gravity_noise=0.0,
+    map_error_state=False,
+    editing=False,
+    accelerometer_gate_m_s2=0.1,  # a filter may know that it coasts, and so keep an IMU's errors out
+)
 
 
 class Bound(NamedTuple):

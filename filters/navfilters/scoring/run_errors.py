@@ -193,10 +193,12 @@ def _bias_terms(table: Columns, biases: Columns) -> dict[str, Floats]:
     terms = {}
     for column in (column for column in biases if column in table):
         name, kind, unit = re.split("_(bias|markov)_(?!.*_(?:bias|markov)_)", column)
-        known = np.isfinite(biases[column])
-        square = np.where(known, table[column] - biases[column], 0.0) ** 2
         if (sigma := table.get(f"{name}_{kind}_sigma_{unit}")) is not None:
-            terms[BIAS_TERM + column] = np.column_stack([known, square, square / sigma**2, known * sigma**2])
+            # A fit with no process noise lets a Gauss-Markov state decay to nothing, sigma and all.
+            known = np.isfinite(biases[column]) & ~(abs(sigma) < 1e-50)
+            square = np.where(known, table[column] - biases[column], 0.0) ** 2
+            variance = np.where(known, sigma, 1.0) ** 2
+            terms[BIAS_TERM + column] = np.column_stack([known, square, square / variance, known * variance])
     return terms
 
 

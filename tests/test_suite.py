@@ -1,0 +1,45 @@
+"""The suite's command, and the baseline scores that came from it."""
+
+import json
+
+import pytest
+from click.testing import CliRunner
+
+import navfilters
+import truthgen
+from navfilters.report import page
+from truthgen.cli import main
+from truthgen.packaged import SCENARIOS
+
+BASELINES = json.loads((SCENARIOS / "baselines.json").read_text())
+
+
+def test_every_realistic_scenario_has_a_baseline():
+    assert set(BASELINES) == {name for name in truthgen.list_scenarios() if not name.endswith("-paper")}
+
+
+@pytest.mark.parametrize("name", BASELINES)
+def test_baselines_have_not_drifted(name, request, tmp_path, monkeypatch):
+    """Run 0 stands for the campaign. 1 % allows for rounding; a changed draw is far more.
+
+    After a deliberate change, run `make baselines`.
+    """
+    monkeypatch.setattr(page, "write_report", lambda scores, path: None)
+    data = [request.getfixturevalue("shared") / "data/sp3/igs_final_2021"] if name.endswith("-igs") else []
+    dataset = truthgen.generate(name, tmp_path / "dataset", runs=1, data=data)
+    scores = navfilters.evaluate(dataset, tmp_path / "results", list(BASELINES[name]["filters"]))
+    for estimator, baseline in BASELINES[name]["filters"].items():
+        runs = scores.details[estimator].runs
+        assert {key: runs[key][0] for key in baseline["first_run"]} == pytest.approx(
+            baseline["first_run"], rel=0.01
+        )
+
+
+def test_the_command_writes_a_leaderboard(tmp_path):
+    command = ["suite", "translunar-optical", "-o", str(tmp_path / "out"), "--runs", "2", "--overwrite"]
+    assert CliRunner().invoke(main, [*command, "--filter", "ekf"]).exit_code == 0
+    failed = CliRunner().invoke(main, [*command, "--filter", "ekff"])
+    assert failed.exit_code != 0
+    assert "did you mean 'ekf'" in failed.output
+    (board,) = json.loads((tmp_path / "out/leaderboard/leaderboard.json").read_text())["datasets"]
+    assert (board["name"], board["runs"], board["filters"]["ekf"]["rank"]) == ("translunar-optical", 2, 1)
