@@ -10,6 +10,7 @@ from navcore.vectors import Vector, add, add_scaled, cross, dot, load, norm, sca
 
 # A burn: its time, its change of velocity on ICRF axes, and the mass after it over the mass before.
 BURN_TIME, BURN_DELTA_V, BURN_MASS_RATIO, BURN_COLUMNS = 0, 1, 4, 5
+BURN_VECTOR = slice(BURN_DELTA_V, BURN_MASS_RATIO)
 NO_BURNS = np.zeros((0, BURN_COLUMNS))
 
 # A thrust segment. It points along the velocity (ALONG_VELOCITY 1), against it (-1), or else (0) along

@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -23,9 +23,7 @@ def read_numeric_csv(path: Path, names: Sequence[str]) -> dict[str, Floats]:
     lines = read_text(path, ascii_data=True).split("\n")
     start, delimiter, header = _find_header(lines, names, path)
     rows = []
-    for number, cells in enumerate(csv.reader(lines[start + 1 :], delimiter=delimiter), start + 2):
-        if not "".join(cells).strip() or COMMENT.match(cells[0].lstrip()):
-            continue
+    for number, cells in data_rows(lines, start, delimiter):
         if "".join(cells[len(header) :]).strip():
             raise DataError(f"{path}, line {number}: more values than the header has columns")
         cells += [""] * len(header)
@@ -36,15 +34,27 @@ def read_numeric_csv(path: Path, names: Sequence[str]) -> dict[str, Floats]:
     return dict(zip(names, np.array(rows).T.copy(), strict=True))
 
 
-def _find_header(lines: list[str], names: Sequence[str], path: Path) -> tuple[int, str, list[str]]:
-    for index, line in enumerate(lines[:100]):
+def possible_headers(lines: list[str]) -> Iterator[tuple[int, str, list[str]]]:
+    """Each line's index, with each delimiter and the column names that it would give."""
+    for index, line in enumerate(lines):
         for delimiter in ",;\t":
             cells = next(csv.reader([line.lstrip("# ")], delimiter=delimiter, skipinitialspace=True))
-            header = [re.sub(r"[\s-]+", "_", cell.strip().lower()) for cell in cells]
-            if all(name in header for name in names):
-                if repeated := [name for name in names if header.count(name) > 1]:
-                    raise DataError(f"{path}, line {index + 1}: two columns are named {repeated[0]}")
-                return index, delimiter, header
+            yield index, delimiter, [re.sub(r"[\s-]+", "_", cell.strip().lower()) for cell in cells]
+
+
+def data_rows(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Line numbers and cells under the header at index ``start``, without blank rows and comments."""
+    for number, cells in enumerate(csv.reader(lines[start + 1 :], delimiter=delimiter), start + 2):
+        if "".join(cells).strip() and not COMMENT.match(cells[0].lstrip()):
+            yield number, cells
+
+
+def _find_header(lines: list[str], names: Sequence[str], path: Path) -> tuple[int, str, list[str]]:
+    for index, delimiter, header in possible_headers(lines[:100]):
+        if all(name in header for name in names):
+            if repeated := [name for name in names if header.count(name) > 1]:
+                raise DataError(f"{path}, line {index + 1}: two columns are named {repeated[0]}")
+            return index, delimiter, header
     raise DataError(f"{path}: no header row with the columns {', '.join(names)}")
 
 

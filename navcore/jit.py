@@ -26,16 +26,7 @@ def kernel(function: Function) -> Function:
 
     It cannot create or return arrays, nor assign one array to a slice of another.
     """
-    return _compile(function, allocates=False)
-
-
-def allocating_kernel(function: Function) -> Function:
-    """Compile a function that may create arrays."""
-    return _compile(function, allocates=True)
-
-
-def _compile(function: Function, allocates: bool) -> Function:
-    dispatcher = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=allocates)(function)
+    dispatcher = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
     if hasattr(dispatcher, "_cache"):  # absent under NUMBA_DISABLE_JIT
         # numba watches only a kernel's own file, and would run stale copies of the kernels that it calls.
         index = dispatcher._cache._cache_file

@@ -50,3 +50,17 @@ def state_rates(equations: Equations, t_s: float, state: Floats, rates: Floats) 
     store(rates, 0, v_m_s)
     store(rates, 3, add(gravity_acceleration(gravity, sky, r_m), specific_force))
     store(rates, SENSED, specific_force)
+
+
+def gravity_along_m_s2(gravity: Gravity, t_s: Floats, r_m: Floats) -> Floats:
+    """On a path that was not integrated, whose specific force is whatever this leaves over."""
+    pulls_m_s2 = np.empty((t_s.size, 3))
+    _fill_gravity(gravity, t_s, np.ascontiguousarray(r_m), np.zeros(gravity.sky.width), pulls_m_s2)
+    return pulls_m_s2
+
+
+@kernel
+def _fill_gravity(gravity: Gravity, t_s: Floats, r_m: Floats, sky: Floats, pulls_m_s2: Floats) -> None:
+    for i in range(t_s.size):
+        interpolate(gravity.sky, t_s[i], sky)
+        store(pulls_m_s2[i], 0, gravity_acceleration(gravity, sky, load(r_m[i], 0)))

@@ -10,8 +10,6 @@ from navcore.dataset import nanoseconds
 from navcore.manifest import BurnErrors, SlewErrors
 from truthgen.streams import Streams
 
-_DELTA_V = slice(commands.BURN_DELTA_V, commands.BURN_DELTA_V + 3)
-
 
 @dataclass(frozen=True)
 class Engine:
@@ -20,7 +18,7 @@ class Engine:
 
     def executed(self, burn: Floats) -> Floats:
         """The burn as it happens. Its own draws go by its time, so asking twice gives the same."""
-        errors, wanted_m_s = self.errors, burn[_DELTA_V]
+        errors, wanted_m_s = self.errors, burn[commands.BURN_VECTOR]
         if errors == BurnErrors():
             return burn
         bias, scale, turn = self.streams.generator("engine").standard_normal((3, 3))
@@ -28,10 +26,10 @@ class Engine:
             "burn", str(nanoseconds(burn[commands.BURN_TIME]))
         ).standard_normal((2, 3))
         actual = burn.copy()
-        actual[_DELTA_V] += (
+        actual[commands.BURN_VECTOR] += (
             errors.bias_m_s * bias + errors.noise_m_s * noise + errors.scale * scale * wanted_m_s
         )
-        actual[_DELTA_V] += np.cross(
+        actual[commands.BURN_VECTOR] += np.cross(
             errors.misalignment_rad * turn + errors.attitude_rad * pointing, wanted_m_s
         )
         return actual
@@ -41,5 +39,7 @@ def slew_kicks(t_s: Floats, errors: SlewErrors, streams: Streams) -> Floats:
     """As rows of burns."""
     rng, rows = streams.generator("slews"), np.ones((len(t_s), commands.BURN_COLUMNS))
     rows[:, commands.BURN_TIME] = t_s
-    rows[:, _DELTA_V] = rng.normal(0, errors.bias_m_s, 3) + rng.normal(0, errors.noise_m_s, (len(t_s), 3))
+    rows[:, commands.BURN_VECTOR] = rng.normal(0, errors.bias_m_s, 3) + rng.normal(
+        0, errors.noise_m_s, (len(t_s), 3)
+    )
     return rows

@@ -65,5 +65,5 @@ class Propagator:
                 start_s, state = until_s, piece.final_state()
             if kick is not None:
                 commands.apply_burn(kick, state)
-                state[SENSED:] += kick[commands.BURN_DELTA_V : commands.BURN_MASS_RATIO]
+                state[SENSED:] += kick[commands.BURN_VECTOR]
         return joined(pieces, burns, self.equations.thrust)

@@ -1,6 +1,5 @@
 """Lists of ground stations: a name, and a place in ITRF or on the WGS 84 ellipsoid."""
 
-import csv
 from pathlib import Path
 
 import erfa
@@ -9,7 +8,7 @@ import numpy as np
 from navcore.arrays import Floats
 from navcore.columns import POSITION, stack
 from navcore.config import check_name
-from navcore.csv_tables import COMMENT, read_numeric_csv
+from navcore.csv_tables import data_rows, possible_headers, read_numeric_csv
 from navcore.errors import DataError
 from navcore.text import read_text
 from truthgen.reference.sites import site_positions_m
@@ -38,12 +37,9 @@ def read_stations(path: Path) -> dict[str, Floats]:
 
 def _header_and_names(path: Path) -> tuple[list[str], list[str]]:
     lines = read_text(path, ascii_data=True).split("\n")
-    for start, line in enumerate(lines):
-        for delimiter in ",;\t":
-            cells = next(csv.reader([line.lstrip("# ")], delimiter=delimiter, skipinitialspace=True))
-            header = ["_".join(cell.lower().replace("-", " ").split()) for cell in cells]
-            if "station" in header and {"x_m", "latitude_deg"} & set(header):
-                return header, _names(path, lines, start, delimiter, header.index("station"))
+    for start, delimiter, header in possible_headers(lines):
+        if "station" in header and {"x_m", "latitude_deg"} & set(header):
+            return header, _names(path, lines, start, delimiter, header.index("station"))
     raise DataError(
         f"{path}: no header row with station and either {', '.join(POSITION)} or {', '.join(_GEODETIC)}"
     )
@@ -51,9 +47,7 @@ def _header_and_names(path: Path) -> tuple[list[str], list[str]]:
 
 def _names(path: Path, lines: list[str], start: int, delimiter: str, column: int) -> list[str]:
     names: list[str] = []
-    for number, cells in enumerate(csv.reader(lines[start + 1 :], delimiter=delimiter), start + 2):
-        if not "".join(cells).strip() or COMMENT.match(cells[0].lstrip()):
-            continue
+    for number, cells in data_rows(lines, start, delimiter):
         try:
             name = check_name("".join(cells[column : column + 1]).strip().strip('"'))
         except ValueError as error:

@@ -104,7 +104,7 @@ class AttitudeBuilder:
     def _thrust_direction(self, t_s: Floats) -> Floats:
         """The command under thrust; in a coast, a smooth turn from the last command to the next."""
         burns = self.trajectory.burns
-        kicks_m_s = burns[:, commands.BURN_DELTA_V : commands.BURN_DELTA_V + 3]
+        kicks_m_s = burns[:, commands.BURN_VECTOR]
         counted = kicks_m_s.any(axis=1) & (commands.segment_at(self.thrust, burns[:, commands.BURN_TIME]) < 0)
         edges_s = [self.thrust[:, commands.START], self.thrust[:, commands.STOP]]
         keys_s = np.concatenate([*edges_s, burns[counted, commands.BURN_TIME]])

@@ -76,9 +76,7 @@ class BurnPlanner:
                 f"burns.{name}.target: not met; the nearest was {math.hypot(*missed[:3]):.0f} m away"
             )
         for index in varied:
-            records[index]["delta_v_m_s"] = rows[
-                index, commands.BURN_DELTA_V : commands.BURN_MASS_RATIO
-            ].tolist()
+            records[index]["delta_v_m_s"] = rows[index, commands.BURN_VECTOR].tolist()
         records[varied[-1]]["achieved"] = {"t_s": t_s, "position_m": (wanted[:3] + missed[:3]).tolist()}
         return rows
 

@@ -11,7 +11,6 @@ from navcore.arrays import Floats
 from truthgen.dynamics.propagator import Propagator
 from truthgen.trajectories.targeter import vary
 
-_DELTA_V = slice(commands.BURN_DELTA_V, commands.BURN_DELTA_V + 3)
 _TOLERANCES = np.repeat([1.0, 1e-3], 3)  # m and m/s
 _FIRST_HOP_S, _HOP_ITERATIONS = 300.0, 6
 _PROBES = np.repeat([1.0, 1e-4], 3)
@@ -53,7 +52,7 @@ def joint_burns(
 
     def with_values(values: Floats) -> Floats:
         changed = burns.copy()
-        changed[varied, _DELTA_V] = values.reshape(-1, 3)
+        changed[varied, commands.BURN_VECTOR] = values.reshape(-1, 3)
         return changed
 
     def miss(t_s: float, goal: Floats, values: Floats) -> Floats:
@@ -62,8 +61,8 @@ def joint_burns(
         ) / _TOLERANCES
 
     values, firing = (
-        burns[varied, _DELTA_V].ravel(),
-        [*varied, *np.flatnonzero(burns[:, _DELTA_V].any(axis=1))],
+        burns[varied, commands.BURN_VECTOR].ravel(),
+        [*varied, *np.flatnonzero(burns[:, commands.BURN_VECTOR].any(axis=1))],
     )
     halfway_s, wanted = (
         0.5 * (burns[max(firing), commands.BURN_TIME] + arrival_s),
@@ -112,13 +111,16 @@ class Correction:
 
         def miss(delta_v_m_s: Floats) -> Floats:
             burns = np.vstack([self.burn, self.later_burns])
-            burns[0, _DELTA_V] = delta_v_m_s
+            burns[0, commands.BURN_VECTOR] = delta_v_m_s
             reached_m = self.propagator.fly(
                 self.burn[commands.BURN_TIME], state, self.aim_s, burns
             ).final_state()[:3]
             return (reached_m - self.aim_m) / _TOLERANCES[:3]
 
         found = vary(
-            miss, self.burn[_DELTA_V] + self.gain @ (state[:6] - self.nominal_state[:6]), [0, 1, 2], 1e-5
+            miss,
+            self.burn[commands.BURN_VECTOR] + self.gain @ (state[:6] - self.nominal_state[:6]),
+            [0, 1, 2],
+            1e-5,
         )
         return found if abs(miss(found)).max() < 1 else None

@@ -14,11 +14,9 @@ from navcore.constants import HIGHEST_GROUND_M, MOON_RADIUS_M, NS_PER_S, STANDAR
 from navcore.dataset import nanoseconds
 from navcore.ephemeris import MOON_ME
 from navcore.errors import ConfigError
-from navcore.gravity import Gravity, gravity_acceleration
-from navcore.grids import interpolate
-from navcore.jit import kernel
+from navcore.gravity import Gravity
 from navcore.terrain import ground_height_m
-from navcore.vectors import load, store, subtract
+from truthgen.dynamics.equations import gravity_along_m_s2
 from truthgen.dynamics.force_model import load_forces
 from truthgen.dynamics.propagator import Propagator
 from truthgen.dynamics.trajectory import SENSED, Trajectory, fitted, joined
@@ -166,7 +164,7 @@ class _Lander:
         def motion(t_s: Floats) -> tuple[Floats, Floats]:
             """Position and velocity; and the specific force, which is the acceleration less gravity."""
             path = self.planned(t_s.ravel()) + np.hstack([blend(t_s.ravel(), n) for n in range(3)])
-            _subtract_gravity(self.gravity, np.zeros(self.gravity.sky.width), t_s.ravel(), path)
+            path[:, 6:] -= gravity_along_m_s2(self.gravity, t_s.ravel(), path[:, :3])
             return path[:, :6].reshape(*t_s.shape, 6), path[:, 6:].reshape(*t_s.shape, 3)
 
         t_s = np.linspace(start_s, end_s, int(end_s - start_s) + 1)
@@ -221,10 +219,3 @@ def _ground_m(surface: Floats, places: Floats, label: str) -> Floats:
             f"terrain: there is no data at the end of {label}; check terrain.dem and terrain.margin_m"
         )
     return heights_m
-
-
-@kernel
-def _subtract_gravity(gravity: Gravity, sky: Floats, t_s: Floats, path: Floats) -> None:
-    for i in range(t_s.size):
-        interpolate(gravity.sky, t_s[i], sky)
-        store(path[i], 6, subtract(load(path[i], 6), gravity_acceleration(gravity, sky, load(path[i], 0))))

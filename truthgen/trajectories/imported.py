@@ -11,11 +11,9 @@ from navcore.arrays import Floats
 from navcore.constants import NS_PER_S
 from navcore.dataset import nanoseconds
 from navcore.errors import ConfigError, DataError
-from navcore.gravity import Gravity, gravity_acceleration
-from navcore.grids import interpolate
-from navcore.jit import kernel
+from navcore.gravity import Gravity
 from navcore.text import read_text
-from navcore.vectors import load, store
+from truthgen.dynamics.equations import gravity_along_m_s2
 from truthgen.dynamics.force_model import load_forces
 from truthgen.dynamics.trajectory import SENSED, Trajectory, fitted
 from truthgen.geometry import lengths
@@ -157,10 +155,7 @@ def _as_trajectory(steps: Steps, world: World, gravity: Gravity, mass_kg: float)
         return states
 
     def against_gravity(t_s: Floats) -> Floats:
-        pulls_m_s2 = np.empty((t_s.size, 3))
-        _fill_gravity(
-            gravity, t_s.ravel(), orbit(t_s).reshape(-1, 6), np.zeros(gravity.sky.width), pulls_m_s2
-        )
+        pulls_m_s2 = gravity_along_m_s2(gravity, t_s.ravel(), orbit(t_s).reshape(-1, 6)[:, :3])
         return -pulls_m_s2.reshape(*t_s.shape, 3)
 
     truth = fitted(knots_s, lambda t_s: np.dstack([orbit(t_s), np.full(t_s.shape, mass_kg)]), against_gravity)
@@ -168,13 +163,6 @@ def _as_trajectory(steps: Steps, world: World, gravity: Gravity, mass_kg: float)
     truth.dense[:, :, SENSED:] += truth.dense[:, :, 3:6]
     truth.dense[:, 0, SENSED:] -= truth.dense[0, 0, 3:6]
     return truth
-
-
-@kernel
-def _fill_gravity(gravity: Gravity, t_s: Floats, orbits: Floats, sky: Floats, pulls_m_s2: Floats) -> None:
-    for i in range(t_s.size):
-        interpolate(gravity.sky, t_s[i], sky)
-        store(pulls_m_s2[i], 0, gravity_acceleration(gravity, sky, load(orbits[i], 0)))
 
 
 def _with_burns(truth: Trajectory, steps: Steps) -> Trajectory:

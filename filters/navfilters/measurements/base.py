@@ -12,6 +12,7 @@ from navcore.dataset import VehicleData, sensor_table
 from navcore.ephemeris import Ephemeris
 from navcore.errors import DataError
 from navcore.filter_settings import FilterSettings
+from navcore.jit import kernel
 from navfilters.state import StateLayout
 
 VALUE, ADDED_VARIANCE = 0, 1
@@ -77,6 +78,16 @@ def rows_of(keys: Ints, wanted: Ints) -> Ints:
         raise DataError("a measurement names a star, landmark or satellite that onboard/ does not list")
     order = np.argsort(keys)
     return order[np.searchsorted(keys, wanted, sorter=order)]
+
+
+@kernel
+def state_term(state: Floats, index: float, partial: float, jacobian: Floats) -> float:
+    """A state's share of the value, if the filter has that state."""
+    if index < 0:
+        return 0.0
+    if jacobian.size:
+        jacobian[int(index)] = partial
+    return partial * state[int(index)]
 
 
 ModelBuilder = Callable[[SensorSetup], MeasurementModel]

@@ -19,6 +19,7 @@ from navfilters.measurements.base import (
     MeasurementModel,
     SensorSetup,
     rows_of,
+    state_term,
 )
 from navfilters.state import State
 
@@ -124,16 +125,6 @@ def _mean_ionosphere_m(r_m: Vector, sent_m: Vector, constants: Floats) -> float:
 
 
 @kernel
-def _with_state(state: Floats, index: float, partial: float, jacobian: Floats) -> float:
-    """A state's share of the value, if the filter has that state."""
-    if index < 0:
-        return 0.0
-    if jacobian.size:
-        jacobian[int(index)] = partial
-    return partial * state[int(index)]
-
-
-@kernel
 def _broadcast_variance(towards: Vector, sent_m: Vector, sent_m_s: Vector, constants: Floats) -> float:
     radial, normal = dot(towards, unit(sent_m)) ** 2, dot(towards, unit(cross(sent_m, sent_m_s))) ** 2
     shares, variance = (radial, 1.0 - radial - normal, normal, 1.0), 0.0
@@ -155,9 +146,9 @@ def _pseudorange(state: Floats, context: Floats, constants: Floats, jacobian: Fl
         norm(line_m)
         - satellite_clock_m
         + ionosphere_m
-        + _with_state(state, constants[_LAYER_STATE], ionosphere_m, jacobian)
-        + _with_state(state, constants[_CLOCK_STATE], 1.0, jacobian)
-        + _with_state(state, context[_ERROR_STATE], math.sqrt(variance), jacobian)
+        + state_term(state, constants[_LAYER_STATE], ionosphere_m, jacobian)
+        + state_term(state, constants[_CLOCK_STATE], 1.0, jacobian)
+        + state_term(state, context[_ERROR_STATE], math.sqrt(variance), jacobian)
     )
     if jacobian.size:
         store(jacobian, 0, scale(-1.0, unit(line_m)))
@@ -185,8 +176,8 @@ def _doppler(state: Floats, context: Floats, constants: Floats, jacobian: Floats
     drift_state = constants[_CLOCK_STATE] + 1 if constants[_CLOCK_STATE] >= 0 else -1.0
     result[VALUE] = (
         hz_per_m_s * (range_rate_m_s - satellite_clock_m_s + ionosphere_m_s)
-        + _with_state(state, constants[_LAYER_STATE], hz_per_m_s * ionosphere_m_s, jacobian)
-        + _with_state(state, drift_state, hz_per_m_s, jacobian)
+        + state_term(state, constants[_LAYER_STATE], hz_per_m_s * ionosphere_m_s, jacobian)
+        + state_term(state, drift_state, hz_per_m_s, jacobian)
     )
     if jacobian.size:
         store(jacobian, 0, scale(-hz_per_m_s / norm(line_m), reject(parting_m_s, towards)))

@@ -6,10 +6,9 @@ Partials leave out terms of order v/c, and the troposphere's change with the veh
 import math
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from navcore.arrays import Floats
-from navcore.columns import POSITION, Columns, stack
+from navcore.columns import Columns
 from navcore.constants import SPEED_OF_LIGHT_M_S
 from navcore.jit import kernel
 from navcore.rotations import from_rotation_vector, rotate
@@ -28,7 +27,8 @@ from navcore.vectors import (
     subtract,
     unit,
 )
-from navfilters.measurements.base import VALUE, Channel, MeasurementModel, SensorSetup, rows_of
+from navfilters.measurements.base import VALUE, Channel, MeasurementModel, SensorSetup, rows_of, state_term
+from navfilters.measurements.sites import bearing, site_vectors
 from navfilters.state import State
 
 _C = SPEED_OF_LIGHT_M_S
@@ -46,9 +46,7 @@ _QUANTITY, _GM = 0, 1
 
 def ground_station(setup: SensorSetup) -> MeasurementModel:
     stations, ephemeris = setup.table("stations"), setup.ephemeris
-    places = np.column_stack([stations["longitude_rad"], -stations["latitude_rad"]])
-    north_east_up = Rotation.from_euler("ZY", places).as_matrix().transpose(0, 2, 1)[:, ::-1]
-    fixed = np.concatenate([stack(POSITION, stations)[:, None], north_east_up], axis=1)
+    fixed = site_vectors(stations)
     by_station = np.column_stack(
         [stations["zenith_delay_m"], [_add_states(setup, name) for name in stations["station"]]]
     )
@@ -138,26 +136,6 @@ def _air_mass(line_m: Vector, line_m_s: Vector, up: Vector, spin_rad_s: Vector) 
 
 
 @kernel
-def _angle(line_m: Vector, context: Floats, quantity: int) -> tuple[float, Vector]:
-    """Azimuth or elevation, and its gradient."""
-    north, east, up = load(context, _NORTH), load(context, _EAST), load(context, _UP)
-    x, y, z = dot(line_m, north), dot(line_m, east), dot(line_m, up)
-    level = math.hypot(x, y)
-    if quantity == _AZIMUTH:
-        return math.atan2(y, x), add_scaled(scale(x / level**2, east), -y / level**2, north)
-    return math.atan2(z, level), scale(1.0 / level, reject(up, unit(line_m)))
-
-
-@kernel
-def _with_state(state: Floats, index: float, partial: float, jacobian: Floats) -> float:
-    if index < 0:
-        return 0.0
-    if jacobian.size:
-        jacobian[int(index)] = partial
-    return partial * state[int(index)]
-
-
-@kernel
 def _track(state: Floats, context: Floats, constants: Floats, jacobian: Floats, result: Floats) -> None:
     quantity, spin_rad_s, receiver_m = (
         int(constants[_QUANTITY]),
@@ -167,7 +145,9 @@ def _track(state: Floats, context: Floats, constants: Floats, jacobian: Floats, 
     r_m, v_m_s, delay_s = _bounce(state, context, constants)
     down_m, by_velocity = subtract(r_m, receiver_m), ZERO
     if quantity >= _AZIMUTH:
-        value, by_position = _angle(down_m, context, quantity)
+        value, by_position = bearing(
+            down_m, load(context, _NORTH), load(context, _EAST), load(context, _UP), quantity == _AZIMUTH
+        )
     else:
         back = from_rotation_vector(scale(-2.0 * delay_s, spin_rad_s))
         sender_m = rotate(back, receiver_m)
@@ -188,8 +168,8 @@ def _track(state: Floats, context: Floats, constants: Floats, jacobian: Floats, 
             a_m_s2, tide = _gravity(r_m, mean_direction, context, constants)
             by_position = add_scaled(add_scaled(swing, -delay_s, tide), -dot(a_m_s2, down) / _C, down)
             by_velocity = mean_direction
-        value += air * context[_ZENITH] + _with_state(state, context[_WEATHER_STATE], air, jacobian)
-    result[VALUE] = value + _with_state(state, context[_BIAS_STATES + quantity], 1.0, jacobian)
+        value += air * context[_ZENITH] + state_term(state, context[_WEATHER_STATE], air, jacobian)
+    result[VALUE] = value + state_term(state, context[_BIAS_STATES + quantity], 1.0, jacobian)
     if jacobian.size:
         store(jacobian, 0, by_position)
         store(jacobian, 3, add_scaled(by_velocity, -delay_s, by_position))

@@ -3,13 +3,10 @@
 Partials with respect to attitude hold where its Rodrigues parameters are zero, as they are after each step.
 """
 
-import math
-
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from navcore.arrays import Floats
-from navcore.columns import POSITION, QUATERNION, Columns, stack
+from navcore.columns import QUATERNION, Columns, stack
 from navcore.jit import kernel
 from navcore.rotations import Quaternion, compose, inverse, load_quaternion, rotate, to_rotation_vector
 from navcore.vectors import (
@@ -19,7 +16,6 @@ from navcore.vectors import (
     add,
     add_scaled,
     cross,
-    dot,
     load,
     norm,
     scale,
@@ -28,6 +24,7 @@ from navcore.vectors import (
     unit,
 )
 from navfilters.measurements.base import VALUE, Channel, MeasurementModel, SensorSetup, rows_of
+from navfilters.measurements.sites import bearing, site_vectors
 from navfilters.state import attitude_of
 
 # Constants: the index of the attitude, or -1; the mounting; the lever arm; which component to give.
@@ -48,9 +45,7 @@ def star_camera(setup: SensorSetup) -> MeasurementModel:
 
 def lidar(setup: SensorSetup) -> MeasurementModel:
     landmarks, body = setup.table("landmarks"), setup.settings["body"]
-    places = np.column_stack([landmarks["longitude_rad"], -landmarks["latitude_rad"]])
-    up_east_north = Rotation.from_euler("ZY", places).as_matrix().transpose(0, 2, 1)
-    fixed = np.concatenate([stack(POSITION, landmarks)[:, None], up_east_north[:, ::-1]], axis=1)
+    fixed = site_vectors(landmarks)
 
     def context(table: Columns, t_s: Floats, run: int) -> Floats:
         to_icrf = setup.ephemeris.rotation_to_icrf(setup.settings["frame"], t_s)
@@ -116,19 +111,6 @@ def set_mounted_partials(
 
 
 @kernel
-def _bearing(
-    line: Vector, forward: Vector, side: Vector, up: Vector, component: float
-) -> tuple[float, Vector]:
-    """Azimuth from ``forward`` towards ``side``, or elevation towards ``up``; and its gradient."""
-    x, y, z = dot(line, forward), dot(line, side), dot(line, up)
-    level_squared = x * x + y * y
-    if component == _AZIMUTH:
-        return math.atan2(y, x), add_scaled(scale(x / level_squared, side), -y / level_squared, forward)
-    level = math.sqrt(level_squared)
-    return math.atan2(z, level), scale(1.0 / level, add_scaled(up, -z / dot(line, line), line))
-
-
-@kernel
 def _range(state: Floats, context: Floats, constants: Floats, jacobian: Floats, result: Floats) -> None:
     attitude = body_attitude(state, constants)
     line_m = _from_site_m(state, attitude, context, constants)
@@ -141,8 +123,12 @@ def _range(state: Floats, context: Floats, constants: Floats, jacobian: Floats, 
 def _site_angle(state: Floats, context: Floats, constants: Floats, jacobian: Floats, result: Floats) -> None:
     attitude = body_attitude(state, constants)
     line_m = _from_site_m(state, attitude, context, constants)
-    result[VALUE], gradient = _bearing(
-        line_m, load(context, _NORTH), load(context, _EAST), load(context, _UP), constants[_COMPONENT]
+    result[VALUE], gradient = bearing(
+        line_m,
+        load(context, _NORTH),
+        load(context, _EAST),
+        load(context, _UP),
+        constants[_COMPONENT] == _AZIMUTH,
     )
     if jacobian.size:
         set_mounted_partials(gradient, ZERO, attitude, constants, jacobian)
@@ -153,7 +139,9 @@ def _body_angle(state: Floats, context: Floats, constants: Floats, jacobian: Flo
     attitude, mounting = body_attitude(state, constants), load_quaternion(constants, MOUNTING)
     axes = compose(attitude, mounting)
     seen_m = rotate(inverse(axes), scale(-1.0, _from_site_m(state, attitude, context, constants)))
-    result[VALUE], gradient = _bearing(seen_m, IDENTITY[2], IDENTITY[0], IDENTITY[1], constants[_COMPONENT])
+    result[VALUE], gradient = bearing(
+        seen_m, IDENTITY[2], IDENTITY[0], IDENTITY[1], constants[_COMPONENT] == _AZIMUTH
+    )
     if jacobian.size:
         by_turn = rotate(mounting, cross(gradient, seen_m))
         set_mounted_partials(scale(-1.0, rotate(axes, gradient)), by_turn, attitude, constants, jacobian)

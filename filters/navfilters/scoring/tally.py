@@ -50,7 +50,7 @@ class Tally:
         self._kinds: set[frozenset[str]] = set()
         self._lost_runs: list[int] = []
         self._run_sums: list[list[float]] = []
-        self._runs = self._due = self._unusable = 0
+        self._due = self._unusable = 0
 
     def add(self, truth: RunTruth, run: RunErrors) -> None:
         if run.scored.any():
@@ -69,7 +69,6 @@ class Tally:
         self._run_sums.append(
             [run.terms[name].sum() if name in run.terms else np.nan for name in ("count", *RUN_MEANS)]
         )
-        self._runs += 1
         self._due += len(all_slots)
         self._unusable += run.unusable
         if not run.scored[-1] or (
@@ -92,7 +91,7 @@ class Tally:
 
     def _run_table(self) -> Columns:
         counts, sums = np.hsplit(np.array(self._run_sums), [1])
-        table: Columns = {RUN: np.arange(self._runs), "epochs": counts[:, 0].astype(np.int64)}
+        table: Columns = {RUN: np.arange(len(counts)), "epochs": counts[:, 0].astype(np.int64)}
         return table | split(list(RUN_MEANS.values()), sums / np.where(counts > 0, counts, np.nan))
 
     def _mean(self, name: str, over: str = "count") -> Floats:
@@ -159,7 +158,9 @@ class Tally:
             "anees": self._overall("nees"),
             "nll": self._overall("nll"),
             "coverage": float(self._sums["count"].sum() / self._due),
-            "lost_fraction": len(self._lost_runs) / self._runs if "nees" in self._sums or not rtn else None,
+            "lost_fraction": len(self._lost_runs) / len(self._run_sums)
+            if "nees" in self._sums or not rtn
+            else None,
             "position_mean_error_m": self._overall("position_error"),
             "position_rmse_rtn_m": rtn and rtn[:3],
             "velocity_rmse_rtn_m_s": rtn and rtn[3:],
