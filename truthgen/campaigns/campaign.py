@@ -1,6 +1,6 @@
 """A scenario made ready to run."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -54,6 +54,10 @@ class Campaign:
         for recorder in self.recorders:
             tables |= recorder.shared_tables()
         return tables
+
+    def tables_of(self, runs: Sequence[int]) -> Iterator[dict[str, Columns]]:
+        """`run_tables` of each in turn. Runs are flown eight at a time, so ask for multiples of eight."""
+        return map(self.run_tables, runs)
 
     def run_tables(self, run: int) -> dict[str, Columns]:
         """All of one run, which depends on nothing but the scenario, its seed and ``run``."""
