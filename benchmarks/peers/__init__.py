@@ -1,0 +1,1 @@
+"""Other propagators on the benchmark's problem. Each module gives `candidates()` and `converged()`."""
