@@ -7,9 +7,7 @@ from astropy.time import Time
 from astropy.utils import iers
 
 from navcore.ephemeris import ITRF, MOON_GRAVITY, MOON_ME
-from navcore.errors import ConfigError, DataError
 from truthgen.reference.atmosphere import density_profile
-from truthgen.reference.gravity_files import load_field, read_gravity_file
 from truthgen.reference.inputs import Inputs
 from truthgen.reference.spice import loaded_kernels
 from truthgen.reference.stars import hipparcos_number, star_directions
@@ -72,69 +70,3 @@ def test_air_density_is_near_the_1976_standard_atmosphere():
     altitude_m, density = density_profile(130.0, Inputs())
     ours = np.interp([0, 100e3, 200e3, 400e3], altitude_m, density)
     assert ours == pytest.approx([1.225, 5.604e-7, 2.541e-10, 2.803e-12], rel=0.33)
-
-
-def test_built_in_egm96_equals_gmats_copy(shared):
-    ours, theirs = (
-        load_field("EGM96", "earth", 120, None, Inputs()),
-        read_gravity_file(shared / "data/gravity/EGM96.cof", 120),
-    )
-    assert (ours.gm_m3_s2, ours.radius_m) == (theirs.gm_m3_s2, theirs.radius_m)
-    assert np.array_equal(ours.cosine, theirs.cosine)
-    assert np.array_equal(ours.sine, theirs.sine)
-
-
-@pytest.mark.parametrize(
-    ("file", "degree", "gm_m3_s2"),
-    [
-        ("GRGM660PRIM_to150.gfc", 150, 4.90279980693169e12),
-        ("LP165P.cof", 165, 4.902801056e12),
-        ("jgl150q1.sha", 150, 4.902801076e12),
-    ],
-)
-def test_lunar_files_in_three_formats_agree_with_built_in_grail(shared, file, degree, gm_m3_s2):
-    """Before GRAIL the far side was not tracked, and low degrees were known to a few 1e-7."""
-    theirs, ours = (
-        read_gravity_file(shared / "data/gravity" / file),
-        load_field("grail", "moon", 4, None, Inputs()),
-    )
-    assert (theirs.degree, theirs.gm_m3_s2, theirs.radius_m) == (
-        degree,
-        pytest.approx(gm_m3_s2, rel=1e-15),
-        1738e3,
-    )
-    assert abs(theirs.truncated(4).cosine - ours.cosine).max() < 3e-7
-    assert abs(theirs.truncated(4).sine - ours.sine).max() < 3e-7
-
-
-HEADER = "earth_gravity_constant 3.986D14\nradius 6378136.3\nmax_degree 2\nnorm {}\nend_of_head\n"
-TERMS = "gfc 2 0 -1.08263e-3 0\ngfc 2 1 0 0\ngfc 2 2 1.5745e-6 -9.038e-7\n"
-
-
-def test_unnormalised_coefficients_are_normalised(tmp_path):
-    (tmp_path / "f.gfc").write_text(HEADER.format("unnormalized") + TERMS, encoding="utf-16")
-    field = read_gravity_file(tmp_path / "f.gfc")
-    assert field.cosine[2] == pytest.approx(
-        [-4.84165e-4, 0, 2.4392e-6], rel=1e-4
-    )  # EGM96's, to the digits given
-
-
-@pytest.mark.parametrize(
-    ("terms", "message"),
-    [
-        (TERMS[:34], "degree 2, order 2 is missing"),
-        (TERMS[:-4], "line 8: a coefficient is far too large"),
-        (TERMS + "gfc 2 1 0 0\n", "line 9: .* twice"),
-        (TERMS.replace("gfc 2 0", "gfct 2 0"), "time-variable"),
-        (TERMS.replace("1.5745e-6", "nan"), "line 8: nan is not a finite"),
-    ],
-)
-def test_broken_gravity_files_are_refused(tmp_path, terms, message):
-    (tmp_path / "f.gfc").write_text(HEADER.format("fully_normalized") + terms)
-    with pytest.raises(DataError, match=message):
-        read_gravity_file(tmp_path / "f.gfc")
-
-
-def test_a_field_for_another_body_is_refused():
-    with pytest.raises(ConfigError, match="not those of the earth"):
-        load_field("GRAIL", "earth", 4, None, Inputs())

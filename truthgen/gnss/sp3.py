@@ -9,8 +9,8 @@ import numpy as np
 from navcore.arrays import Bools, Floats, Ints
 from navcore.constants import NS_PER_S
 from navcore.errors import DataError
-from truthgen.gnss.compression import read_compressed_text
 from truthgen.gnss.sp3_header import Line, Sp3Header, numbered_lines, parse_header, parse_time, satellite_name
+from truthgen.reference.compression import read_compressed_text
 
 _ABSENT = 999_999.0  # the format writes 999999.999999, with the decimals optional
 _POLAR_RADIUS_KM = 6356.0

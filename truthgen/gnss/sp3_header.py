@@ -8,7 +8,7 @@ from pathlib import Path
 
 from navcore.constants import NS_PER_S
 from navcore.errors import DataError
-from truthgen.gnss.compression import read_compressed_head
+from truthgen.reference.compression import read_compressed_head
 from truthgen.reference.time import tai_ns_of
 
 # For each time system, one of our scales and the seconds by which the system lags it. GLO is UTC as

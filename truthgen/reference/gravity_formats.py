@@ -1,0 +1,140 @@
+"""The headers and records of ICGEM, PDS SHADR and GMAT gravity files. Kilometres end here."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from navcore.errors import DataError
+
+Words = list[str]
+"""Degree, order, C, S and whatever follows them, as written."""
+
+
+@dataclass(frozen=True)
+class Header:
+    gm_m3_s2: float
+    radius_m: float
+    degree: int
+    order: int
+    normalised: bool
+    end: int
+    """The place in the text at which the records start."""
+    record_start: str
+    """A pattern for a sound record as far as the end of its degree, which it captures."""
+    split_record: Callable[[str], Words | None]
+    """None for a comment. Raises ValueError."""
+    tide_system: str | None = None
+
+
+def read_header(text: str, path: Path) -> Header:
+    """The format is told from the contents."""
+    for number, match in enumerate(re.finditer(r".*\n?", text), 1):
+        line = match[0].strip().lower()
+        try:
+            if line.startswith("end_of_head"):
+                return _icgem_header(text[: match.end()])
+            if line.startswith("potfield"):
+                return _gmat_header(line, match.end())
+            if line.count(",") >= 5 and not line.strip("0123456789 \t,.+-ed") and line.strip(", \t"):
+                return _shadr_header(line, match.end())
+            if line.startswith("^shadr_coefficients_table"):
+                raise DataError(f"{path}: a PDS label; name the table beside it (.tab or .sha)")
+        except ValueError as error:
+            raise DataError(f"{path}, header ending on line {number}: {error}") from None
+    raise DataError(
+        f"{path}: not an ICGEM (.gfc), PDS SHADR (.tab, .sha) or GMAT (.cof) gravity file, "
+        "or cut short within its header"
+    )
+
+
+def fortran_number(text: str) -> float:
+    """Raises ValueError."""
+    try:
+        value = float(text.lower().replace("d", "e"))
+    except ValueError:
+        raise ValueError(f"{text.strip()!r} is not a number") from None
+    if not math.isfinite(value):
+        raise ValueError(f"{text.strip()} is not a finite number")
+    return value
+
+
+def _icgem_header(head: str) -> Header:
+    keys: dict[str, str] = {}
+    for words in (line.split() for line in head.lower().split("\n")):
+        if words and words[0].startswith("begin_of_head"):
+            keys.clear()  # what came before was free text
+        elif len(words) >= 2:
+            keys[words[0].removeprefix("earth_")] = words[1].replace("normalised", "normalized")
+    if (product := keys.get("product_type", "gravity_field")) != "gravity_field":
+        raise ValueError(f"product_type is {product!r}, not gravity_field")
+    if missing := [key for key in ("gravity_constant", "radius", "max_degree") if key not in keys]:
+        raise ValueError(f"it has no {missing[0]}")
+    if (norm := keys.get("norm", "fully_normalized")) not in ("fully_normalized", "unnormalized"):
+        raise ValueError(f"norm is {norm!r}, not fully_normalized or unnormalized")
+    tide_system = keys.get("tide_system")
+    if tide_system and tide_system.startswith("mean"):
+        raise ValueError(
+            f"tide_system is {tide_system}, whose C20 includes the mean pull of the Sun and the Moon; "
+            "use a tide_free or zero_tide field"
+        )
+    gm, radius = fortran_number(keys["gravity_constant"]), fortran_number(keys["radius"])
+    degree, normalised = int(keys["max_degree"]), norm == "fully_normalized"
+    start = r"[ \t]*(?i:gfc)[ \t]+(\d+)[ \t]"
+    return Header(gm, radius, degree, degree, normalised, len(head), start, _icgem_record, tide_system)
+
+
+def _icgem_record(line: str) -> Words:
+    key, *words = line.lower().split()
+    if key in ("gfct", "trnd", "dot", "acos", "asin"):
+        raise ValueError("time-variable coefficients are not supported; use a static field")
+    if key != "gfc" or len(words) < 4:
+        raise ValueError("expected 'gfc degree order C S'")
+    return words
+
+
+def _gmat_header(line: str, end: int) -> Header:
+    if len(words := line[14:].split()) != 4:
+        raise ValueError("expected POTFIELD, degree, order, a flag, GM, radius and normalisation")
+    gm, radius, state = map(fortran_number, words[1:])
+    sizes = int(line[8:11]), int(line[11:14])
+    return Header(gm, radius, *sizes, _is_normalised(state), end, r"RECOEF  ([ \d]{2}\d)", _gmat_record)
+
+
+def _gmat_record(line: str) -> Words | None:
+    line = line.strip().lower()
+    if line.startswith(("end", "c")):
+        return None
+    # From degree 100, or with a negative S, the fields touch.
+    numbers = re.sub(r"(?<=\d)(?=[-+])", " ", line[14:]).split()
+    if not (line.startswith("recoef") and line[14:15] == " " and numbers):
+        raise ValueError("expected RECOEF, with its degree ending in column 11 and its order in column 14")
+    if len(numbers) == 1 and int(line[11:14]):
+        raise ValueError("it has no S")
+    return [line[6:11], line[11:14], *numbers]
+
+
+def _shadr_header(line: str, end: int) -> Header:
+    radius, gm, _, degree, order, state, *rest = line.split(",")
+    radius_m, gm_m3_s2 = fortran_number(radius), fortran_number(gm)
+    if radius_m < 1e5:  # the standard says kilometres; some producers write metres
+        radius_m, gm_m3_s2 = radius_m * 1e3, gm_m3_s2 * 1e9
+    if any(fortran_number(angle) for angle in rest[:2] if angle.strip()):
+        raise ValueError("its reference longitude or latitude is not 0")
+    sizes, normalised = (int(degree), int(order)), _is_normalised(fortran_number(state))
+    return Header(gm_m3_s2, radius_m, *sizes, normalised, end, r"[ \t]*(\d+)[ \t]*,", _shadr_record)
+
+
+def _shadr_record(line: str) -> Words | None:
+    if not line.strip(", \t"):
+        return None
+    if len(words := line.split(",")) < 4:
+        raise ValueError("expected 'degree, order, C, S'")
+    return words
+
+
+def _is_normalised(state: float) -> bool:
+    if state not in (0, 1):
+        raise ValueError(f"normalisation state {state:g} is neither 0 nor 1")
+    return state == 1
