@@ -1,24 +1,19 @@
-"""Compiled kernels: one set of numba options, a cache that follows imports, and calls by address.
+"""Compiled kernels: one set of numba options, a cache, and calls by address.
 
 Integrators and estimators take their models as addresses. Each side is then compiled and cached once,
 whatever the other is, which numba cannot do for a function passed as an argument.
 """
 
-import functools
-import hashlib
-import re
-import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba import types
 from numba.extending import intrinsic
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from navcore.kernel_cache import cache_for
 
-_OWN_IMPORT = re.compile(rb"^from ((?:navcore|navfilters|truthgen)[\w.]*) import (\w+)?", re.MULTILINE)
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
@@ -26,26 +21,10 @@ def kernel(function: Function) -> Function:
 
     It cannot create or return arrays, nor assign one array to a slice of another.
     """
-    dispatcher = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=False)(function)
     if hasattr(dispatcher, "_cache"):  # absent under NUMBA_DISABLE_JIT
-        # numba watches only a kernel's own file, and would run stale copies of the kernels that it calls.
-        index = dispatcher._cache._cache_file
-        index._source_stamp = (index._source_stamp, _source_digest(function.__module__))
+        dispatcher._cache = cache_for(function)
     return cast(Function, dispatcher)
-
-
-@functools.cache
-def _source_digest(module_name: str) -> str:
-    """Hash of a module's text and of the modules of this project that it imports, at any depth."""
-    file = getattr(sys.modules.get(module_name), "__file__", None)
-    if file is None or file.endswith("__init__.py"):
-        return ""
-    source = Path(file).read_bytes()
-    digest = hashlib.sha256(source)
-    for package, name in _OWN_IMPORT.findall(source):
-        for imported in (package, package + b"." + name):
-            digest.update(_source_digest(imported.decode()).encode())
-    return digest.hexdigest()
 
 
 def address_of(function: Callable[..., Any], *example_arguments: Any) -> int:

@@ -3,21 +3,53 @@ import shutil
 import subprocess
 import sys
 
+import pytest
 
-def test_editing_a_kernel_refreshes_the_cache_of_those_that_call_it(root, tmp_path):
+HEADER = "from navcore.jit import kernel\n"
+
+
+@pytest.fixture
+def package(root, tmp_path):
+    """A package whose kernel `outer.g` calls `inner.f`."""
     package = tmp_path / "navcore"
     package.mkdir()
-    for name in ("__init__.py", "jit.py"):
+    for name in ("__init__.py", "jit.py", "kernel_cache.py"):
         shutil.copy(root / "navcore" / name, package)
-    header = "from navcore.jit import kernel\n"
     (package / "outer.py").write_text(
-        header + "from navcore.inner import f\n@kernel\ndef g():\n    return f()\n"
+        HEADER + "from navcore import jit, inner\n@kernel\ndef g():\n    return inner.f()\n"
     )
+    set_result(package, 1)
+    return package
 
-    def result_with(value):
-        (package / "inner.py").write_text(header + f"@kernel\ndef f():\n    return {value}\n")
-        code = "from navcore.outer import g; print(g(), sum(g.stats.cache_hits.values()))"
-        environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
-        return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment).split()
 
-    assert [result_with(1), result_with(1), result_with(2)] == [[b"1", b"0"], [b"1", b"1"], [b"2", b"0"]]
+def set_result(package, value):
+    (package / "inner.py").write_text(HEADER + f"@kernel\ndef f():\n    return {value}\n")
+
+
+def run(package, **variables):
+    """The kernel's result, how often it came from the cache, and any warning, in a new process."""
+    code = "from navcore.outer import g; print(g(), sum(g.stats.cache_hits.values()))"
+    environment = {k: v for k, v in os.environ.items() if k not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
+    environment |= {"PYTHONDONTWRITEBYTECODE": "1", **variables}
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=package.parent, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return (*map(int, done.stdout.split()), done.stderr)
+
+
+def test_the_cache_is_refreshed_when_a_called_kernel_changes_or_a_file_is_damaged(package):
+    assert [run(package), run(package)] == [(1, 0, ""), (1, 1, "")]
+    set_result(package, 2)
+    assert run(package) == (2, 0, "")
+    (cached,) = package.glob("__pycache__/outer.*.nbc")
+    cached.write_bytes(cached.read_bytes()[:-100])
+    assert run(package) == (2, 0, "")
+
+
+def test_kernels_run_and_say_what_to_do_when_no_folder_can_be_written(package):
+    # Files where the folders should be stop even root. scripts/check_install.py covers the user's cache.
+    (package / "__pycache__").touch()
+    result, hits, warning = run(package, HOME=str(package / "jit.py"))
+    assert (result, hits) == (1, 0)
+    assert warning.count("Set NUMBA_CACHE_DIR") == 1
