@@ -14,6 +14,7 @@ from scipy.integrate import DOP853
 
 from navcore.arrays import Floats
 from navcore.jit import call, kernel
+from navcore.lanes import WIDTH, broadcast, load_lanes, store_lanes
 
 STAGES = 16
 END_STAGE = 12  # the rate at the end of the step, which is the next step's stage 0
@@ -30,15 +31,29 @@ _DENSE = np.array(DOP853.D)
 
 
 @kernel
+def _weigh_stages(weights: Floats, stages: Floats, count: int, h: float, out: Floats) -> None:
+    """h times a weighted sum of the first ``count`` stages."""
+    whole = out.size - out.size % WIDTH
+    for first in range(0, whole, WIDTH):
+        totals = broadcast(0.0)
+        for stage in range(count):
+            totals = totals + weights[stage] * load_lanes(stages[stage], first)
+        store_lanes(out, first, h * totals)
+    for i in range(whole, out.size):
+        total = 0.0
+        for stage in range(count):
+            total += weights[stage] * stages[stage, i]
+        out[i] = h * total
+
+
+@kernel
 def _evaluate_stages(
     rates: int, model: Any, t: float, y: Floats, h: float, stages: Floats, point: Floats, which: range
 ) -> None:
     for stage in which:
+        _weigh_stages(_WEIGHTS[stage], stages, stage, h, point)
         for i in range(y.size):
-            total = 0.0
-            for earlier in range(stage):
-                total += _WEIGHTS[stage, earlier] * stages[earlier, i]
-            point[i] = y[i] + h * total
+            point[i] += y[i]
         call(rates, (model, t + _NODES[stage] * h, point, stages[stage]))
 
 
@@ -86,11 +101,8 @@ def fit_dense(
         dense[1, i] = change
         dense[2, i] = h * stages[0, i] - change
         dense[3, i] = 2.0 * change - h * (stages[0, i] + stages[END_STAGE, i])
-        for row in range(4):
-            total = 0.0
-            for stage in range(STAGES):
-                total += _DENSE[row, stage] * stages[stage, i]
-            dense[4 + row, i] = h * total
+    for row in range(4):
+        _weigh_stages(_DENSE[row], stages, STAGES, h, dense[4 + row])
 
 
 @kernel

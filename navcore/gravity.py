@@ -1,16 +1,21 @@
-"""Gravity of the Earth, Moon, Sun and planets in the non-rotating frame of one of them."""
+"""Gravity of the Earth, Moon, Sun and planets in the non-rotating frame of one of them.
+
+The accelerations also take eight positions at once, as three `navcore.lanes`.
+"""
 
 import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import overload
 
 from navcore.arrays import Floats
 from navcore.ephemeris import GRAVITY_FRAMES, Ephemeris
 from navcore.grids import Grid
-from navcore.harmonics import GravityField, Series, acceleration_series, sum_series
+from navcore.harmonics import GravityField, Series, acceleration_series, sum_series, sum_series_in_lanes
 from navcore.jit import kernel
+from navcore.lanes import is_lanes
 from navcore.vectors import (
     Matrix,
     Vector,
@@ -74,11 +79,21 @@ def _point_mass(gm_m3_s2: float, r_m: Vector) -> Vector:
     return scale(-gm_m3_s2 / (distance_squared * math.sqrt(distance_squared)), r_m)
 
 
+def _harmonics(series: Series, r_fixed_m: Vector) -> Vector:
+    return sum_series(series, r_fixed_m)
+
+
+@overload(_harmonics, inline="always")
+def _select_harmonics(series, r_fixed_m):  # type: ignore[no-untyped-def]  # numba wants one signature
+    summing = sum_series_in_lanes if is_lanes(r_fixed_m[0]) else sum_series
+    return lambda series, r_fixed_m: summing(series, r_fixed_m)
+
+
 @kernel
 def _figure(series: Series, sky: Floats, body: int, r_m: Vector) -> Vector:
     axes = body_axes(sky, body)
     r_fixed_m = multiply_transposed(axes, subtract(r_m, body_position(sky, body)))
-    return multiply(axes, sum_series(series, r_fixed_m))
+    return multiply(axes, _harmonics(series, r_fixed_m))
 
 
 @kernel
@@ -97,7 +112,7 @@ def _fill_frame_acceleration(skies: Floats, gm: Floats, earth: Series, moon: Ser
 @kernel
 def point_mass_acceleration(gm_m3_s2: Floats, sky: Floats, r_m: Vector) -> Vector:
     """`gravity_acceleration` without the harmonics."""
-    acceleration = scale(-1.0, load(sky, _FRAME_ACCELERATION))
+    acceleration = subtract(scale(0.0, r_m), load(sky, _FRAME_ACCELERATION))  # in lanes if r_m is
     for body in range(gm_m3_s2.size - 1, -1, -1):
         if gm_m3_s2[body] > 0.0:
             acceleration = add(

@@ -1,14 +1,14 @@
 """Smooth functions of one variable, sampled on an even grid and read back by 8-point interpolation."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
 
 from navcore.arrays import Floats
 from navcore.jit import kernel
-from navcore.lanes import WIDTH, aligned, broadcast, load_lanes, multiply_add, store_lanes
+from navcore.lanes import WIDTH, aligned, broadcast, load_lanes, multiply_add, realigned, store_lanes
 
 POINTS = 8
 
@@ -21,6 +21,9 @@ class Grid(NamedTuple):
     step: float
     intervals: int
     width: int
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return realigned, (Grid, *self)
 
 
 @functools.cache

@@ -14,8 +14,21 @@ from numpy.typing import NDArray
 
 from navcore.arrays import Floats
 from navcore.jit import kernel
-from navcore.lanes import WIDTH, aligned, broadcast, load_lanes, multiply_add, pack, total
-from navcore.vectors import ZERO, Vector, dot, scale
+from navcore.lanes import (
+    WIDTH,
+    aligned,
+    broadcast,
+    largest,
+    load_broadcast,
+    load_lanes,
+    multiply_add,
+    pack,
+    realigned,
+    smaller,
+    total,
+    where_positive,
+)
+from navcore.vectors import ZERO, Vector, add, add_scaled, dot, scale
 
 Coefficients = NDArray[np.complex128]  # C - iS, indexed [degree, order]
 
@@ -57,6 +70,9 @@ class Series(NamedTuple):
     degree: int
     blocks: int
     radius_m: float
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return realigned, (Series, *self)
 
 
 NO_SERIES = Series(np.zeros(0), 0, 0, 1.0)
@@ -183,3 +199,50 @@ def sum_series(series: Series, r_fixed_m: Vector) -> Vector:
         )
         start += (series.degree + 1 - first_order) * _ROW
     return ratio * total(sum_0), ratio * total(sum_1), ratio * total(sum_2)
+
+
+@kernel
+def _sum_order(terms: Floats, start: int, count: int, z: Any, damping: Any, wanted: Any) -> tuple[Any, Any]:
+    """`_sum_degrees` for one order at eight positions, each of which takes its first ``wanted`` degrees."""
+    previous, legendre = broadcast(0.0), where_positive(wanted, broadcast(1.0))
+    cos_0 = cos_1 = cos_2 = sin_0 = sin_1 = sin_2 = broadcast(0.0)
+    for row in range(start, start + count * _ROW, _ROW):
+        cos_0 = multiply_add(legendre, load_broadcast(terms, row + 1 * WIDTH), cos_0)
+        cos_1 = multiply_add(legendre, load_broadcast(terms, row + 2 * WIDTH), cos_1)
+        cos_2 = multiply_add(legendre, load_broadcast(terms, row + 3 * WIDTH), cos_2)
+        sin_0 = multiply_add(legendre, load_broadcast(terms, row + 4 * WIDTH), sin_0)
+        sin_1 = multiply_add(legendre, load_broadcast(terms, row + 5 * WIDTH), sin_1)
+        sin_2 = multiply_add(legendre, load_broadcast(terms, row + 6 * WIDTH), sin_2)
+        following = multiply_add(load_broadcast(terms, row) * z, legendre, damping * previous)
+        wanted = wanted - 1.0
+        previous, legendre = legendre, where_positive(wanted, following)
+    return (cos_0, cos_1, cos_2), (sin_0, sin_1, sin_2)
+
+
+@kernel
+def _wanted_degrees(ratio: Any) -> Any:
+    """How many are not negligible. The bound on the logarithm is within a tenth of it out to the Moon."""
+    root = math.sqrt(math.sqrt(smaller(ratio, broadcast(0.99))))
+    return 3.0 + _LOG_NEGLIGIBLE / 8.0 * (root + 1.0) / (root - 1.0)
+
+
+@kernel
+def sum_series_in_lanes(series: Series, r_fixed_m: Any) -> Any:
+    """`sum_series` at eight positions. No bit of one lane's result depends on the others."""
+    distance_m = math.sqrt(dot(r_fixed_m, r_fixed_m))
+    ratio = smaller(series.radius_m / distance_m, broadcast(1.0 / _DEEPEST))
+    x, y, z = scale(ratio / distance_m, r_fixed_m)
+    wanted, damping = _wanted_degrees(ratio), -1.0 * ratio * ratio
+    degrees = min(series.degree + 1, int(largest(wanted)) + 1)
+    real, imaginary = broadcast(1.0), broadcast(0.0)
+    sums: Any = (imaginary, imaginary, imaginary)
+    block = 0
+    for order in range(min(series.blocks * WIDTH, degrees)):
+        if order and order % WIDTH == 0:
+            block += (series.degree + 1 + WIDTH - order) * _ROW
+        cosines, sines = _sum_order(
+            series.terms, block + order % WIDTH, degrees - order, z, damping, wanted - float(order)
+        )
+        sums = add(sums, add_scaled(scale(real, cosines), imaginary, sines))
+        real, imaginary = real * x - imaginary * y, real * y + imaginary * x
+    return scale(ratio, sums)

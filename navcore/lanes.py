@@ -1,9 +1,12 @@
 """Eight doubles as one value in a kernel, for loops that the compiler does not vectorise itself.
 
-LLVM splits the value where the processor's registers are narrower; the arithmetic is the same.
+LLVM splits the value where the processor's registers are narrower; the arithmetic is the same. Operators take
+lanes and numbers alike, so the kernels of `navcore.vectors` also serve eight vectors at a time.
 """
 
+import math
 import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -38,6 +41,11 @@ def aligned(values: Floats) -> Floats:
     start = -buffer.ctypes.data % (WIDTH * buffer.itemsize) // buffer.itemsize
     buffer[start : start + values.size] = values.ravel()
     return buffer[start : start + values.size]
+
+
+def realigned(kind: Callable[..., Any], values: Floats, *others: Any) -> Any:
+    """Rebuild a pickled table whose first field was `aligned`."""
+    return kind(aligned(values), *others)
 
 
 def _assemble(builder: Any, scalars: list[Any]) -> Any:
@@ -83,6 +91,17 @@ def load_lanes(typing_context: Any, array: Any, start: Any) -> Any:
 
 
 @intrinsic
+def load_broadcast(typing_context: Any, array: Any, index: Any) -> Any:
+    """``array[index]`` in every lane, with no check of bounds."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        return _assemble(builder, [builder.load(builder.gep(data, [values[1]]))] * WIDTH)
+
+    return (_LANES(array, types.intp), generate) if _is_flat(array) else None
+
+
+@intrinsic
 def store_lanes(typing_context: Any, array: Any, start: Any, lanes: Any) -> Any:
     """``array[start : start + 8] = lanes``, with no check of bounds."""
 
@@ -93,38 +112,84 @@ def store_lanes(typing_context: Any, array: Any, start: Any, lanes: Any) -> Any:
     return (types.none(array, types.intp, _LANES), generate) if _is_flat(array) else None
 
 
+def _built_in(builder: Any, name: str, values: Any) -> Any:
+    function_type = ir.FunctionType(values[0].type, [value.type for value in values])
+    suffix = f"v{WIDTH}f64" if values[0].type == _VECTOR else "f64"
+    function = cgutils.get_or_insert_function(builder.module, function_type, f"llvm.{name}.{suffix}")
+    return builder.call(function, values)
+
+
+def _fold(builder: Any, lanes: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    terms = [builder.extract_element(lanes, cgutils.int32_t(lane)) for lane in range(WIDTH)]
+    while half := len(terms) // 2:
+        terms = [combine(a, b) for a, b in zip(terms[:half], terms[half:], strict=True)]
+    return terms[0]
+
+
 @intrinsic
 def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
     """a b + c, in one instruction where there is one."""
+    return _LANES(_LANES, _LANES, _LANES), lambda _, builder, __, values: _built_in(
+        builder, "fmuladd", values
+    )
+
+
+@intrinsic
+def smaller(typing_context: Any, a: Any, b: Any) -> Any:
+    """Lane by lane; a number rather than NaN."""
+    return _LANES(_LANES, _LANES), lambda _, builder, __, values: _built_in(builder, "minnum", values)
+
+
+@intrinsic
+def where_positive(typing_context: Any, test: Any, lanes: Any) -> Any:
+    """``lanes``, with zero wherever ``test`` is not above zero."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        function_type = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        fused = cgutils.get_or_insert_function(builder.module, function_type, f"llvm.fmuladd.v{WIDTH}f64")
-        return builder.call(fused, values)
+        zero = ir.Constant(_VECTOR, [0.0] * WIDTH)
+        return builder.select(builder.fcmp_ordered(">", values[0], zero), values[1], zero)
 
-    return _LANES(_LANES, _LANES, _LANES), generate
+    return _LANES(_LANES, _LANES), generate
 
 
 @intrinsic
 def total(typing_context: Any, lanes: Any) -> Any:
     """The sum of the lanes, in a fixed order."""
+    return types.float64(_LANES), lambda _, builder, __, values: _fold(builder, values[0], builder.fadd)
 
+
+@intrinsic
+def largest(typing_context: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        terms = [builder.extract_element(values[0], cgutils.int32_t(lane)) for lane in range(WIDTH)]
-        while half := len(terms) // 2:
-            terms = [builder.fadd(a, b) for a, b in zip(terms[:half], terms[half:], strict=True)]
-        return terms[0]
+        return _fold(builder, values[0], lambda a, b: _built_in(builder, "maxnum", [a, b]))
 
     return types.float64(_LANES), generate
 
 
+def is_lanes(numba_type: Any) -> bool:
+    return bool(numba_type == _LANES)
+
+
+@intrinsic
+def _square_root(typing_context: Any, lanes: Any) -> Any:
+    return _LANES(_LANES), lambda _, builder, __, values: _built_in(builder, "sqrt", values)
+
+
+@overload(math.sqrt)
+def _select_square_root(a):  # type: ignore[no-untyped-def]  # numba wants the signature of the lambda
+    return (lambda a: _square_root(a)) if is_lanes(a) else None
+
+
 def _define_operator(python_operator: Any, instruction: str) -> None:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = (one if one.type == _VECTOR else _assemble(builder, [one] * WIDTH) for one in values)
+        return getattr(builder, instruction)(*operands)
+
     @intrinsic
     def apply(typing_context: Any, a: Any, b: Any) -> Any:
-        return _LANES(a, b), lambda context, builder, _, values: getattr(builder, instruction)(*values)
+        return _LANES(a, b), generate
 
-    def select(a, b):  # type: ignore[no-untyped-def]  # numba wants the signature of the lambda
-        return (lambda a, b: apply(a, b)) if a == b == _LANES else None
+    def select(a, b):  # type: ignore[no-untyped-def]
+        return (lambda a, b: apply(a, b)) if {a, b} in ({_LANES}, {_LANES, types.float64}) else None
 
     overload(python_operator)(select)
 
@@ -132,3 +197,4 @@ def _define_operator(python_operator: Any, instruction: str) -> None:
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")

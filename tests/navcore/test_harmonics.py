@@ -1,8 +1,17 @@
+import numba
 import numpy as np
 import pytest
 from scipy.special import sph_harm_y
 
-from navcore.harmonics import MAX_DEGREE, GravityField, acceleration_series, gradient_series, sum_series
+from navcore.harmonics import (
+    MAX_DEGREE,
+    GravityField,
+    acceleration_series,
+    gradient_series,
+    sum_series,
+    sum_series_in_lanes,
+)
+from navcore.lanes import load_lanes, store_lanes
 
 GM, RADIUS = 4e14, 6.4e6
 POINTS = [(4e6, -3e6, 4.5e6), (0.0, 0.0, 6.9e6), (-6.5e6, 1e3, 0.0), (2e7, 3e7, -1e7)]
@@ -50,3 +59,23 @@ def test_gradient_matches_differences_and_has_no_trace(r):
 def test_the_highest_degree_does_not_overflow_near_the_pole():
     field = random_field(MAX_DEGREE)
     assert np.isfinite(sum_series(acceleration_series(field), (1e3, 2e3, RADIUS))).all()
+
+
+@numba.njit
+def in_lanes(series, positions):
+    x, y, z = (load_lanes(positions, 0), load_lanes(positions, 8), load_lanes(positions, 16))
+    sums = np.empty(24)
+    for axis, lanes in enumerate(sum_series_in_lanes(series, (x, y, z))):
+        store_lanes(sums, 8 * axis, lanes)
+    return sums.reshape(3, 8).T
+
+
+@pytest.mark.parametrize(("degree", "order"), [(2, 0), (7, 7), (32, 32), (32, 9), (120, 120)])
+def test_eight_positions_at_once_give_each_its_own_sum(degree, order):
+    """They differ from one at a time by rounding, and in where each leaves off terms of 1e-13."""
+    series = acceleration_series(random_field(degree, order))
+    points = np.array([*POINTS, (4e8, 0.0, 1e8), (1e6, 1e6, 1e6), (0.0, 9e6, 0.0), (np.nan, 0.0, 0.0)])
+    together = in_lanes(series, points.T.flatten())
+    for point, sums in zip(points[:7], together, strict=False):
+        assert sums == pytest.approx(sum_series(series, tuple(point)), rel=1e-12, abs=1e-15)
+        assert np.array_equal(sums, in_lanes(series, np.repeat(point, 8))[0])

@@ -18,6 +18,11 @@ def semi_major_axis_m(state):
     return 1 / (2 / np.linalg.norm(state[:3]) - state[3:6] @ state[3:6] / GM)
 
 
+def final_states(mission, seed, runs):
+    flown = mission.fly_each([Streams(seed, run) for run in range(runs)])
+    return np.array([trajectory.final_state()[:7] for trajectory in flown])
+
+
 def test_dense_output_follows_keplers_orbit_across_a_burn(campaign):
     nominal = campaign(burns={"kick": {"t_s": 1234.5, "delta_v_m_s": [-30.0, 20.0, 5.0]}}).mission.nominal
     after = spiceypy.prop2b(GM, nominal.state([0.0])[0, :6], 1234.5) + np.array([0, 0, 0, -30, 20, 5])
@@ -121,7 +126,7 @@ FREE_SPACE = {
 def test_random_acceleration_has_its_density_at_any_hold(campaign, assert_chi_square, hold_s):
     forces = {"random_acceleration": {"density_m2_s3": 1e-4, "hold_s": hold_s}}
     mission = campaign({"duration_s": 1000}, initial_state=FREE_SPACE, forces=forces).mission
-    ends = np.array([mission.fly(Streams(1, run)).state([1000.0])[0] for run in range(300)])
+    ends = final_states(mission, 1, 300)
     assert_chi_square(np.mean((ends - mission.nominal.state([1000.0]))[:, 3:6] ** 2) / 0.1, 900)
 
 
@@ -168,6 +173,6 @@ def test_thrust_errors_have_their_stated_size(campaign, assert_chi_square, error
         thrust=thrust,
         thrust_errors=errors,
     ).mission
-    ends = np.array([mission.fly(Streams(2, run)).state([1000.0])[0] for run in range(400)])
+    ends = final_states(mission, 2, 400)
     misses = (ends - mission.nominal.state([1000.0]))[:, axes]
     assert_chi_square(np.mean(misses**2) / (0.1**2 * share), misses.size)

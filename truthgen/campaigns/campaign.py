@@ -57,12 +57,16 @@ class Campaign:
 
     def tables_of(self, runs: Sequence[int]) -> Iterator[dict[str, Columns]]:
         """`run_tables` of each in turn. Runs are flown eight at a time, so ask for multiples of eight."""
-        return map(self.run_tables, runs)
+        draws = [Streams(self.scenario.seed, run) for run in runs]
+        return map(self._tables, self.mission.fly_each(draws), draws)
 
     def run_tables(self, run: int) -> dict[str, Columns]:
         """All of one run, which depends on nothing but the scenario, its seed and ``run``."""
-        streams, epoch_tai_ns = Streams(self.scenario.seed, run), self.mission.world.epoch_tai_ns
-        flight = self.settle(self.mission.fly(streams), streams)
+        return next(self.tables_of([run]))
+
+    def _tables(self, trajectory: Trajectory, streams: Streams) -> dict[str, Columns]:
+        run, epoch_tai_ns = streams.run, self.mission.world.epoch_tai_ns
+        flight = self.settle(trajectory, streams)
         arcs_ns = self._arcs_ns(flight, run)
         scoring_ns = np.concatenate([self._scoring_epochs_ns(start, stop, flight) for start, stop in arcs_ns])
         grid = grid_ns(0.0, flight.stop_ns / NS_PER_S, self.scenario.step_s)

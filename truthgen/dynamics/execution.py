@@ -37,6 +37,8 @@ class Engine:
 
 def slew_kicks(t_s: Floats, errors: SlewErrors, streams: Streams) -> Floats:
     """As rows of burns."""
+    if len(t_s) == 0:
+        return commands.NO_BURNS
     rng, rows = streams.generator("slews"), np.ones((len(t_s), commands.BURN_COLUMNS))
     rows[:, commands.BURN_TIME] = t_s
     rows[:, commands.BURN_VECTOR] = rng.normal(0, errors.bias_m_s, 3) + rng.normal(

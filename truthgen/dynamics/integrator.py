@@ -11,25 +11,38 @@ from navcore.errors import SolverError
 from navcore.gravity import EARTH, MOON, body_position, orbital_time_scale_s
 from navcore.grids import interpolate
 from navcore.jit import address_of, call, kernel
+from navcore.matrices import copy_row
 from navcore.surface_forces import shadow_regime
-from navcore.vectors import load, norm, subtract
+from navcore.vectors import Vector, load, norm, subtract
 from truthgen.dynamics.equations import LEG_STOP, Equations, state_rates
 from truthgen.dynamics.trajectory import STATES, Trajectory
 
-_RUNNING, _UNDERGROUND, _STALLED = 0, 1, 2
+RUNNING, _UNDERGROUND, _STALLED = 0, 1, 2
 _SHADOW_EDGE_S = 1e-3
 _SHORTEST_STEP_S = 1e-7
 _CHUNK_STEPS = 4096
 _MAX_STEPS = 20_000_000
 
 
-class _Work(NamedTuple):
+class Work(NamedTuple):
     state: Floats
     clock: Floats  # the time, and the step to try next
     trial: Floats
     stages: Floats
     tolerances: Floats
     position: Floats
+
+
+def new_work(start_s: float, state: Floats) -> Work:
+    size = len(state)
+    return Work(
+        np.array(state, float),
+        np.array([start_s, 1.0]),
+        np.empty(size),
+        np.empty((dop853.STAGES, size)),
+        np.empty(6),
+        np.empty(3),
+    )
 
 
 def integrate(
@@ -42,20 +55,13 @@ def integrate(
     solid_bodies: bool = True,
 ) -> Trajectory:
     """Fly to ``stop_s``, or with ``solid_bodies`` to the first step that ends underground."""
-    work = _Work(
-        np.array(state, float),
-        np.array([start_s, 1.0]),
-        np.empty(STATES),
-        np.empty((dop853.STAGES, STATES)),
-        np.empty(6),
-        np.empty(3),
-    )
+    work = new_work(start_s, state)
     rates = address_of(state_rates, equations, 0.0, work.state, work.trial)
-    starts, pieces, status = [], [], _RUNNING
-    while status == _RUNNING and work.clock[0] < stop_s:
+    starts, pieces, status = [], [], RUNNING
+    while status == RUNNING and work.clock[0] < stop_s:
         starts_s, dense = np.empty(_CHUNK_STEPS), np.empty((_CHUNK_STEPS, dop853.DENSE_TERMS, STATES))
-        leg = int(np.searchsorted(legs[:, LEG_STOP], work.clock[0], side="right"))
-        count, status = _fly(
+        leg = leg_at(legs, work.clock[0])
+        count, status = fly_legs(
             rates, equations, legs[leg:], float(stop_s), tolerance_m, solid_bodies, work, starts_s, dense
         )
         starts.append(starts_s[:count])
@@ -68,23 +74,26 @@ def integrate(
     return Trajectory(np.concatenate([*starts, work.clock[:1]]), np.concatenate(pieces))
 
 
+def leg_at(legs: Floats, t_s: float) -> int:
+    return int(np.searchsorted(legs[:, LEG_STOP], t_s, side="right"))
+
+
 @kernel
-def _fly(
+def fly_legs(
     rates: int,
     equations: Equations,
     legs: Floats,
     stop_s: float,
     tolerance_m: float,
     solid_bodies: bool,
-    work: _Work,
+    work: Work,
     starts_s: Floats,
     dense: Floats,
 ) -> tuple[int, int]:
     """Take steps until the end, or until ``dense`` is full. Returns their number and a status."""
     count = 0
     for leg in range(len(legs)):
-        for column in range(legs.shape[1]):
-            equations.leg[column] = legs[leg, column]
+        copy_row(legs[leg], equations.legs[0], legs.shape[1])
         leg_stop_s = min(legs[leg, LEG_STOP], stop_s)
         call(rates, (equations, work.clock[0], work.state, work.stages[0]))
         while work.clock[0] < leg_stop_s:
@@ -92,23 +101,24 @@ def _fly(
             if not _step(rates, equations, leg_stop_s, tolerance_m, work, dense[count]):
                 return count, _STALLED
             count += 1
-            if solid_bodies and _is_underground(equations, work.clock[0], work.state):
+            if solid_bodies and _ends_underground(equations, work):
                 return count, _UNDERGROUND
             if count == len(dense) or work.clock[0] == stop_s:
-                return count, _RUNNING
+                return count, RUNNING
     return count, _STALLED
 
 
 @kernel
 def _step(
-    rates: int, equations: Equations, stop_s: float, tolerance_m: float, work: _Work, dense: Floats
+    rates: int, equations: Equations, stop_s: float, tolerance_m: float, work: Work, dense: Floats
 ) -> bool:
     """Advance ``work`` by one accepted step. False if there is none to be had."""
     state, clock, trial, stages, tolerances, position = work
     t_s = clock[0]
     interpolate(equations.gravity.sky, t_s, equations.sky)
-    tolerances[:3] = tolerance_m
-    tolerances[3:] = tolerance_m / orbital_time_scale_s(equations.gravity, equations.sky, load(state, 0))
+    fill_tolerances(
+        tolerance_m, orbital_time_scale_s(equations.gravity, equations.sky, load(state, 0)), tolerances
+    )
     watch_shadows = equations.surfaces.radiation_area_m2 > 0.0
     while clock[1] > _SHORTEST_STEP_S:
         end_s = min(t_s + clock[1], stop_s)
@@ -132,6 +142,12 @@ def _step(
             state[i], stages[0, i] = trial[i], stages[dop853.END_STAGE, i]
         return True
     return False
+
+
+@kernel
+def fill_tolerances(tolerance_m: float, time_scale_s: float, tolerances: Floats) -> None:
+    tolerances[:3] = tolerance_m
+    tolerances[3:] = tolerance_m / time_scale_s
 
 
 @kernel
@@ -160,10 +176,14 @@ def _shadow_edge_s(
 
 
 @kernel
-def _is_underground(equations: Equations, t_s: float, state: Floats) -> bool:
-    interpolate(equations.gravity.sky, t_s, equations.sky)
-    r_m = load(state, 0)
+def _ends_underground(equations: Equations, work: Work) -> bool:
+    interpolate(equations.gravity.sky, work.clock[0], equations.sky)
+    return is_underground(equations.sky, load(work.state, 0))
+
+
+@kernel
+def is_underground(sky: Floats, r_m: Vector) -> bool:
     return (
-        norm(subtract(r_m, body_position(equations.sky, EARTH))) < EARTH_RADIUS_M
-        or norm(subtract(r_m, body_position(equations.sky, MOON))) < MOON_RADIUS_M
+        norm(subtract(r_m, body_position(sky, EARTH))) < EARTH_RADIUS_M
+        or norm(subtract(r_m, body_position(sky, MOON))) < MOON_RADIUS_M
     )

@@ -1,19 +1,40 @@
 """Flying a state through forces, thrust and impulsive burns."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from navcore import commands
 from navcore.arrays import Floats
 from truthgen.dynamics.disturbances import disturbed_legs, nominal_legs
-from truthgen.dynamics.equations import Equations, build_equations
+from truthgen.dynamics.equations import LEG_STOP, Equations, build_equations
 from truthgen.dynamics.execution import Engine, slew_kicks
 from truthgen.dynamics.force_model import ForceModel
 from truthgen.dynamics.integrator import integrate
+from truthgen.dynamics.multistep import integrate_smoothly
 from truthgen.dynamics.trajectory import SENSED, STATES, Trajectory, joined
 from truthgen.scenario.schema import Scenario
 from truthgen.streams import Streams
+
+
+class Span(NamedTuple):
+    """The time from one jump in velocity to the next."""
+
+    start_s: float
+    stop_s: float
+    kicks: tuple[Floats, ...]
+    """The burns and slews at its start, as they really happen."""
+
+    def kicked(self, state: Floats) -> Floats:
+        """All ten components after them."""
+        after = np.zeros(STATES)
+        after[: len(state)] = state
+        for kick in self.kicks:
+            commands.apply_burn(kick, after)
+            after[SENSED:] += kick[commands.BURN_VECTOR]
+        return after
 
 
 @dataclass(frozen=True)
@@ -41,29 +62,48 @@ class Propagator:
             slews=slew_kicks(scenario.slew_times_s(stop_s), scenario.slews, streams),
         )
 
+    def undisturbed(self) -> "Propagator":
+        """With every draw zero, but legs and slews at the same times."""
+        stops_s, slews = self.legs[:, LEG_STOP], self.slews.copy()
+        slews[:, commands.BURN_VECTOR] = 0.0
+        legs = nominal_legs(self.equations.thrust, stops_s[-1], stops_s)
+        return replace(self, legs=legs, engine=None, slews=slews)
+
     def executed(self, burn: Floats) -> Floats:
         return self.engine.executed(burn) if self.engine else burn
 
-    def fly(
-        self, start_s: float, state: Floats, stop_s: float, burns: Floats = commands.NO_BURNS
-    ) -> Trajectory:
+    def spans(self, start_s: float, stop_s: float, burns: Floats) -> list[Span]:
         """``burns`` are commands from ``start_s`` on. Those at or after ``stop_s`` are not made."""
         kicks = np.vstack(
             [*map(self.executed, burns), self.slews[self.slews[:, commands.BURN_TIME] >= start_s]]
         )
-        kicks = kicks[np.argsort(kicks[:, commands.BURN_TIME], kind="stable")]
-        pieces, state = [], np.pad(state, (0, STATES - len(state)))
-        for kick in [*kicks[kicks[:, commands.BURN_TIME] < stop_s], None]:
-            until_s = stop_s if kick is None else kick[commands.BURN_TIME]
-            if until_s > start_s:
-                piece = integrate(
-                    self.equations, self.legs, start_s, state, until_s, self.tolerance_m, self.solid_bodies
-                )
-                pieces.append(piece)
-                if piece.knots_s[-1] < until_s:
-                    break
-                start_s, state = until_s, piece.final_state()
-            if kick is not None:
-                commands.apply_burn(kick, state)
-                state[SENSED:] += kick[commands.BURN_VECTOR]
-        return joined(pieces, burns, self.equations.thrust)
+        spans = [Span(start_s, stop_s, ())]
+        for kick in sorted(kicks, key=lambda row: row[commands.BURN_TIME]):
+            if (t_s := kick[commands.BURN_TIME]) >= stop_s:
+                break
+            if t_s > spans[-1].start_s:
+                spans[-1:] = spans[-1]._replace(stop_s=t_s), Span(t_s, stop_s, ())
+            spans[-1] = spans[-1]._replace(kicks=(*spans[-1].kicks, kick))
+        return spans
+
+    def pieces(self, start_s: float, state: Floats, stop_s: float, burns: Floats) -> Iterator[Trajectory]:
+        """The flight over each of the `spans`, up to one that ends underground."""
+        for span in self.spans(start_s, stop_s, burns):
+            flight = (
+                self.equations,
+                self.legs,
+                span.start_s,
+                span.kicked(state),
+                span.stop_s,
+                self.tolerance_m,
+            )
+            piece = integrate_smoothly(*flight) or integrate(*flight, self.solid_bodies)
+            yield piece
+            if piece.knots_s[-1] < span.stop_s:
+                return
+            state = piece.final_state()
+
+    def fly(
+        self, start_s: float, state: Floats, stop_s: float, burns: Floats = commands.NO_BURNS
+    ) -> Trajectory:
+        return joined(list(self.pieces(start_s, state, stop_s, burns)), burns, self.equations.thrust)

@@ -1,5 +1,6 @@
 """A trajectory as a continuous function of time, whatever its source."""
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -28,6 +29,8 @@ class Trajectory:
     burns: Floats = field(default_factory=lambda: NO_BURNS)
     """Those that were commanded along it."""
     thrust: Floats = field(default_factory=lambda: NO_THRUST)
+    is_fixed_step: bool = False
+    """It is one flight of the multistep method."""
 
     def state(self, t_s: Floats) -> Floats:
         """Position, velocity and mass, shape (len(t_s), 7)."""
@@ -73,17 +76,22 @@ def joined(pieces: Sequence[Trajectory], burns: Floats, thrust: Floats) -> Traje
     return Trajectory(knots_s, dense, burns, thrust)
 
 
+@functools.cache
+def dense_fit() -> tuple[Floats, Floats, Floats]:
+    """Fractions of a step, and the matrices from values there to dense terms and to integrals up to each."""
+    terms = [Polynomial([1.0])]
+    for term in range(1, DENSE_TERMS):
+        terms.append(terms[-1] * Polynomial([0, 1] if term % 2 else [1, -1]))
+    nodes = (chebpts2(DENSE_TERMS) + 1) / 2
+    to_terms = np.linalg.inv(np.array([term(nodes) for term in terms]).T)
+    return nodes, to_terms, np.array([term.integ()(nodes) for term in terms]).T @ to_terms
+
+
 def fitted(
     knots_s: Floats, state: Callable[[Floats], Floats], specific_force: Callable[[Floats], Floats]
 ) -> Trajectory:
     """From functions of time that are smooth between the knots. Each is given an array (steps, points)."""
-    terms = [Polynomial([1.0])]
-    for term in range(1, DENSE_TERMS):
-        terms.append(terms[-1] * Polynomial([0, 1] if term % 2 else [1, -1]))
-    nodes, steps_s = (chebpts2(DENSE_TERMS) + 1) / 2, np.diff(knots_s)
-    to_terms = np.linalg.inv(np.array([term(nodes) for term in terms]).T)
-    to_integrals = np.array([term.integ()(nodes) for term in terms]).T @ to_terms
-
+    (nodes, to_terms, to_integrals), steps_s = dense_fit(), np.diff(knots_s)
     t_s = np.minimum(knots_s[:-1, None] + steps_s[:, None] * nodes, knots_s[1:, None])
     gained = steps_s[:, None, None] * (to_integrals @ specific_force(t_s))
     before = np.cumsum(gained[:, -1:], axis=0) - gained[:, -1:]

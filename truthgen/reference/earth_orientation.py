@@ -10,6 +10,7 @@ from scipy.interpolate import CubicSpline
 from navcore.arrays import Floats, Ints
 from navcore.constants import DAY_S
 from navcore.errors import CoverageError
+from navcore.grids import POINTS, fit_grid, sample_grid
 from truthgen.reference.inputs import Inputs
 from truthgen.reference.time import DAY_NS, J2000_JD, J2000_MJD, format_epoch, tai_minus_utc_s, tt_julian_date
 
@@ -28,7 +29,7 @@ def itrf_to_icrf(t_tai_ns: Ints, inputs: Inputs, measured: bool = True) -> Float
         x_pole = y_pole = dx = dy = np.zeros(len(mjd_tai))
         ut1_minus_tai_s = -tai_minus_utc_s(mjd_tai[:1])
     tt = tt_julian_date(t_tai_ns)
-    x, y, s = erfa.xys06a(*tt)
+    x, y, s = _celestial_pole(t_tai_ns).T
     days, ns = np.divmod(t_tai_ns, DAY_NS)
     angle = erfa.era00(J2000_JD + days, ns / DAY_NS + ut1_minus_tai_s / DAY_S)
     to_itrf = erfa.c2tcio(erfa.c2ixys(x + dx, y + dy, s), angle, erfa.pom00(x_pole, y_pole, erfa.sp00(*tt)))
@@ -38,6 +39,16 @@ def itrf_to_icrf(t_tai_ns: Ints, inputs: Inputs, measured: bool = True) -> Float
 def equator_of_date_to_icrf(t_tai_ns: int, true: bool) -> Floats:
     """From the Earth's mean or true equator and equinox of date (IAU 2006/2000A)."""
     return (erfa.pnm06a if true else erfa.pmat06)(*tt_julian_date(t_tai_ns)).T
+
+
+def _celestial_pole(t_tai_ns: Ints) -> Floats:
+    """X, Y and s. The nutation series is slow, and values every half day give it to 1e-12 rad."""
+    step_ns = DAY_NS // 2
+    nodes = np.arange(t_tai_ns.min() // step_ns - POINTS // 2, t_tai_ns.max() // step_ns + POINTS // 2 + 1)
+    if len(nodes) >= len(t_tai_ns):
+        return np.column_stack(erfa.xys06a(*tt_julian_date(t_tai_ns)))
+    grid = fit_grid(nodes[0], 1.0, np.column_stack(erfa.xys06a(*tt_julian_date(nodes * step_ns))))
+    return sample_grid(grid, t_tai_ns / step_ns, 3)
 
 
 def _interpolated_parameters(mjd_tai: Floats, inputs: Inputs) -> Floats:

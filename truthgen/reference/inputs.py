@@ -31,26 +31,32 @@ class Inputs:
 
     def packaged(self, distribution: str, name: str) -> Path:
         """A file in the data folder of an installed package."""
-        path = Path(str(importlib.resources.files(distribution.replace("-", "_")))) / "data" / name
-        return self.record(path, f"{distribution} {importlib.metadata.version(distribution)}")
+        folder, version = _installed(distribution)
+        return self.record(folder / "data" / name, f"{distribution} {version}")
 
     def catalog(self, name: str, version: str) -> Path:
         return self.record(CATALOGS / name, version)
 
     def record(self, path: Path, version: str, synthetic: bool = False) -> Path:
         try:
-            status = path.stat()
-            digest = _sha256(path.resolve(), status.st_mtime_ns, status.st_size)
+            status, real = path.stat(), path.resolve()
+            digest = _sha256(real, status.st_mtime_ns, status.st_size)
         except OSError as error:
             raise DataError(f"cannot read {path}: {error.strerror}") from None
         record = InputRecord(name=path.name, version=version, sha256=digest, synthetic=synthetic)
-        self.records.setdefault(path.resolve(), record)
+        self.records.setdefault(real, record)
         return path
 
     def record_model(self, name: str, version: str, values: Floats) -> None:
         """Synthetic data that is computed rather than read."""
         digest = hashlib.sha256(values.tobytes()).hexdigest()
         self.records[name] = InputRecord(name=name, version=version, sha256=digest, synthetic=True)
+
+
+@functools.cache
+def _installed(distribution: str) -> tuple[Path, str]:
+    folder = importlib.resources.files(distribution.replace("-", "_"))
+    return Path(str(folder)), importlib.metadata.version(distribution)
 
 
 @functools.cache

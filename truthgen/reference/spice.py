@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import spiceypy
+from spiceypy import cyice
 from spiceypy.utils.exceptions import SpiceyError
 
 from navcore.arrays import Floats, Ints
@@ -41,7 +42,8 @@ def loaded_kernels(user_kernels: Sequence[str], inputs: Inputs) -> Iterator[None
 
 def _load(path: Path) -> None:
     with path.open("rb") as file:
-        start = file.read(1 << 20)
+        start = file.read(16)
+        start += b"" if start.startswith(_KERNEL_STARTS) else file.read(1 << 20)
     # SPICE takes any other file for a text kernel with nothing in it, and says nothing.
     if not start.startswith(_KERNEL_STARTS) and b"\\begindata" not in start:
         raise DataError(f"kernels: {path} is not a SPICE kernel")
@@ -63,9 +65,7 @@ class Sampler:
         if naif_id == center_id:
             return np.zeros((len(self._tdb_s), 6))
         with self._explained("the ephemeris"):
-            return 1000.0 * np.array(
-                [spiceypy.spkgeo(naif_id, t, "J2000", center_id)[0] for t in self._tdb_s]
-            )
+            return 1000.0 * cyice.spkgeo_v(naif_id, self._tdb_s, "J2000", center_id)[0]
 
     def lunar_frame_to_icrf(self, frame: str, key: str) -> Floats:
         """Shape (N, 3, 3). ``key`` is the scenario key that named the frame."""
@@ -76,7 +76,7 @@ class Sampler:
         if spiceypy.frinfo(spiceypy.namfrm(frame))[0] != 301:
             raise DataError(f"{key}: {frame} is not a frame of the Moon")
         with self._explained(f"the orientation of {frame} ({key})"):
-            return np.array([spiceypy.pxform(frame, "J2000", t) for t in self._tdb_s])
+            return np.asarray(cyice.pxform_v(frame, "J2000", self._tdb_s))
 
     @contextlib.contextmanager
     def _explained(self, what: str) -> Iterator[None]:

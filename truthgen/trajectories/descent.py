@@ -29,7 +29,7 @@ from truthgen.streams import Streams
 from truthgen.terrain.ground import Surfaces
 from truthgen.trajectories.corrections import earlier_state
 from truthgen.trajectories.mission import Mission, sky_request
-from truthgen.trajectories.states import dispersed_start
+from truthgen.trajectories.states import disperser
 from truthgen.trajectories.thrust import segments
 from truthgen.world import World, build_world
 
@@ -55,9 +55,11 @@ def descent_mission(scenario: Scenario, descent: Descent, inputs: Inputs) -> Mis
     at_ignition = np.append(lander.planned(np.array([ignition_s]))[0, :6], scenario.spacecraft.mass_kg or 1.0)
     start = earlier_state(coaster, gm_m3_s2, at_ignition, ignition_s, 0.0)
 
+    disperse = disperser(scenario, start, world)
+
     def fly(streams: Streams) -> Trajectory:
         state, miss_m = (
-            dispersed_start(scenario, start, world, streams),
+            disperse(streams),
             streams.generator("landing").normal(0, descent.landing_sigma_m, 2),
         )
         return lander.land(

@@ -1,6 +1,6 @@
 """What every source of trajectories hands to a campaign."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +24,11 @@ class Mission:
     burn_records: list[dict[str, Any]]
     clears_the_moon: bool = False
     """It is checked against the terrain, and so may pass under the Moon's mean sphere."""
+    fly_together: Callable[[Sequence[Streams]], Iterator[Trajectory]] | None = None
+    """A faster way to what `fly` gives for each."""
+
+    def fly_each(self, runs: Sequence[Streams]) -> Iterator[Trajectory]:
+        return self.fly_together(runs) if self.fly_together else map(self.fly, runs)
 
 
 def sky_request(scenario: Scenario, span_s: float) -> SkyRequest:

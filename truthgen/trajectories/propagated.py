@@ -1,11 +1,14 @@
 """Trajectories integrated from an initial state."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from navcore.constants import NS_PER_S
 from navcore.dataset import nanoseconds
+from navcore.lanes import WIDTH
+from truthgen.dynamics.ensemble import Ensemble
 from truthgen.dynamics.force_model import load_forces
 from truthgen.dynamics.propagator import Propagator
 from truthgen.dynamics.trajectory import Trajectory
@@ -17,7 +20,7 @@ from truthgen.streams import Streams
 from truthgen.trajectories.burns import BurnPlanner
 from truthgen.trajectories.guidance import Pilot
 from truthgen.trajectories.mission import Mission, sky_request
-from truthgen.trajectories.states import dispersed_start, initial_orbit
+from truthgen.trajectories.states import disperser, initial_orbit
 from truthgen.trajectories.thrust import plan_thrust
 from truthgen.world import build_world
 
@@ -42,20 +45,33 @@ def propagated_mission(scenario: Scenario, given: InitialState, inputs: Inputs) 
     propagator = Propagator.nominal(scenario, forces, thrust, horizon_s)
     planner = BurnPlanner(scenario, replace(propagator, solid_bodies=False), world.ephemeris, gm_m3_s2)
     nominal_burns, records = planner.plan(start)
-    pilot = (
-        Pilot(planner, scenario.guidance, inputs, start, nominal_burns, records)
-        if scenario.guidance
-        else None
-    )
-
-    def fly(streams: Streams) -> Trajectory:
-        state, truth = (
-            dispersed_start(scenario, start, world, streams),
-            propagator.disturbed(scenario, duration_s, streams),
-        )
-        return truth.fly(
-            0.0, state, duration_s, pilot.burns(state, truth, streams) if pilot else nominal_burns
-        )
-
     nominal = propagator.fly(0.0, start, duration_s, nominal_burns)
-    return Mission(world, duration_s, scenario.mass_varies, nominal, fly, forces, records)
+    mission = Mission(world, duration_s, scenario.mass_varies, nominal, lambda _: nominal, forces, records)
+    disperse = disperser(scenario, start, world)
+
+    if scenario.guidance:
+        pilot = Pilot(planner, scenario.guidance, inputs, start, nominal_burns, records)
+
+        def fly_guided(streams: Streams) -> Trajectory:
+            state, truth = disperse(streams), propagator.disturbed(scenario, duration_s, streams)
+            return truth.fly(0.0, state, duration_s, pilot.burns(state, truth, streams))
+
+        return replace(mission, fly=fly_guided)
+    if not _runs_differ(scenario):
+        return mission
+
+    leader = propagator.disturbed(scenario, duration_s, Streams(0, 0)).undisturbed()
+    ensemble = Ensemble(leader, start, duration_s, nominal_burns)
+
+    def fly_together(runs: Sequence[Streams]) -> Iterator[Trajectory]:
+        for first in range(0, len(runs), WIDTH):
+            batch = runs[first : first + WIDTH]
+            truths = [propagator.disturbed(scenario, duration_s, streams) for streams in batch]
+            yield from ensemble.fly(truths, list(map(disperse, batch)))
+
+    return replace(mission, fly=lambda streams: next(fly_together([streams])), fly_together=fly_together)
+
+
+def _runs_differ(scenario: Scenario) -> bool:
+    random = ("dispersion", "thrust_errors", "burn_errors", "slews")
+    return scenario.forces.random_acceleration is not None or any(map(scenario._changes, random))

@@ -1,6 +1,7 @@
 """Initial states, orbit-fixed axes and the spread of states about them."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import spiceypy
@@ -28,7 +29,7 @@ def initial_orbit(given: InitialState, gm_m3_s2: float, world: World) -> Floats:
         to_icrf = equator_of_date_to_icrf(world.epoch_tai_ns, true=given.frame == "earth_true_of_date")
         orbit = (orbit.reshape(2, 3) @ to_icrf.T).ravel()
     orbit = orbit + world.ephemeris.state(given.center, np.zeros(1))[0]
-    _check_above_ground(orbit, world, "initial_state")
+    _check_above_ground(orbit, _solid_bodies_m(world), "initial_state")
     return orbit
 
 
@@ -40,20 +41,27 @@ def initial_spread_factor(scenario: Scenario, start: Floats, world: World) -> Fl
     return spread_factor(scenario.dispersion, start[:6] - world.ephemeris.state(body, np.zeros(1))[0])
 
 
-def dispersed_start(scenario: Scenario, start: Floats, world: World, streams: Streams) -> Floats:
-    """One run's position, velocity and mass."""
+def disperser(scenario: Scenario, start: Floats, world: World) -> Callable[[Streams], Floats]:
+    """Draws a run's position, velocity and mass."""
     if scenario.dispersion.mass_sigma_kg > 0.1 * start[6]:
         raise ConfigError("dispersion.mass_sigma_kg: must be under a tenth of the mass")
-    state = start + initial_spread_factor(scenario, start, world) @ streams.generator(
-        "dispersion"
-    ).standard_normal(7)
-    _check_above_ground(state, world, f"dispersion, in run {streams.run}")
-    return state
+    factor, bodies_m = initial_spread_factor(scenario, start, world), _solid_bodies_m(world)
+
+    def disperse(streams: Streams) -> Floats:
+        state = start + factor @ streams.generator("dispersion").standard_normal(7)
+        _check_above_ground(state, bodies_m, f"dispersion, in run {streams.run}")
+        return state
+
+    return disperse
 
 
-def _check_above_ground(state: Floats, world: World, key: str) -> None:
-    for body in ("earth", "moon"):
-        distance_m = np.linalg.norm(state[:3] - world.ephemeris.position_m(body, np.zeros(1))[0])
+def _solid_bodies_m(world: World) -> dict[str, Floats]:
+    return {body: world.ephemeris.position_m(body, np.zeros(1))[0] for body in ("earth", "moon")}
+
+
+def _check_above_ground(state: Floats, bodies_m: dict[str, Floats], key: str) -> None:
+    for body, center_m in bodies_m.items():
+        distance_m = math.dist(state[:3], center_m)
         if distance_m <= BODIES[body].radius_m:
             hint = "; are these kilometres?" if distance_m < 0.2 * BODIES[body].radius_m else ""
             raise ConfigError(

@@ -20,7 +20,7 @@ from truthgen.scenario.schema import Scenario
 from truthgen.streams import Streams
 from truthgen.trajectories.guidance import navigation_errors
 from truthgen.trajectories.mission import Mission, sky_request
-from truthgen.trajectories.states import dispersed_start
+from truthgen.trajectories.states import disperser
 from truthgen.trajectories.thrust import segments
 from truthgen.transfer import Transfer, read_transfer
 from truthgen.world import World, build_world
@@ -52,10 +52,12 @@ def transfer_mission(scenario: Scenario, name: str, inputs: Inputs) -> Mission:
     propagator = Propagator.nominal(scenario, forces, thrust, duration_s)
     tracker = _Tracker(propagator, reference)
 
+    disperse = disperser(scenario, start, world)
+
     def fly(streams: Streams) -> Trajectory:
         truth, state = (
             propagator.disturbed(scenario, duration_s, streams),
-            dispersed_start(scenario, start, world, streams),
+            disperse(streams),
         )
         return tracker.fly(truth, state, errors(streams, len(tracker.gains)))
 
