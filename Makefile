@@ -1,37 +1,66 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --constraint requirements.lock --editable
+UV := build/tools/bin/uv
+PYTEST_OPTIONS := -n 2 --dist loadfile
 
-.PHONY: demo test lint bench reproduce baselines
+.PHONY: demo test lint bench reproduce baselines check-install test-oldest lock
 
 demo: .venv/installed
 	$(BIN)/truthgen generate translunar-optical -o out/demo/dataset --runs 50 --overwrite
 	$(BIN)/navfilters evaluate out/demo/dataset -o out/demo/results --filter ekf --filter ukf --overwrite
 
-test: .venv/installed
-	$(BIN)/pytest -n 2 --dist loadfile
+test: .venv/installed-dev
+	$(BIN)/pytest $(PYTEST_OPTIONS)
 
-lint: .venv/installed
+lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/installed
-	$(BIN)/pip install --quiet --editable ".[bench]"
-	$(BIN)/python benchmarks/propagation.py
-	$(BIN)/python benchmarks/commands.py
+bench: .venv/installed-bench
+	$(BIN)/python -m benchmarks.propagation
+	$(BIN)/python -m benchmarks.filters
+	$(BIN)/python -m benchmarks.scaling
 
 # DATA lists folders that hold the IGS orbits and LDEM_16, if `truthgen data fetch` has not put them in the cache.
-reproduce: .venv/installed
+reproduce: .venv/installed-dev
 	$(BIN)/python -m benchmarks.papers $(addprefix --data ,$(DATA))
 
-baselines: .venv/installed
+baselines: .venv/installed-dev
 	$(BIN)/truthgen suite -o out/suite --overwrite $(addprefix --data ,$(DATA))
 	$(BIN)/python scripts/write_baselines.py out/suite
 
-.venv/installed: pyproject.toml
+check-install:
+	$(PYTHON) scripts/check_install.py
+
+# The oldest versions have wheels for Python 3.11, but not for every later one.
+test-oldest: $(UV)
+	$(UV) venv --quiet --clear --python $(PYTHON) build/oldest
+	$(PYTHON) scripts/lower_bounds.py > build/oldest/pins.txt
+	$(UV) pip install --quiet --python build/oldest --constraint build/oldest/pins.txt --editable ".[dev]"
+	NUMBA_CACHE_DIR="$(CURDIR)/build/oldest/kernels" build/oldest/bin/pytest $(PYTEST_OPTIONS)
+
+# Keeps each pin that still fits; `make lock UPGRADE=1` takes the newest versions.
+lock: $(UV)
+	$(UV) pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 --no-annotate \
+		--custom-compile-command "make lock" --output-file requirements.lock $(if $(UPGRADE),--upgrade)
+
+$(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml requirements.lock | $(BIN)/pip
 	@echo "Installing into .venv; this takes a minute or two."
-	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(INSTALL) .
 	touch $@
+
+.venv/installed-%: pyproject.toml requirements.lock | $(BIN)/pip
+	@echo "Installing into .venv with the extra '$*'; this takes a minute or two."
+	$(INSTALL) ".[$*]"
+	touch $@ .venv/installed
+
+$(UV):
+	$(PYTHON) -m venv build/tools
+	build/tools/bin/pip install --quiet "uv>=0.8"
