@@ -1,6 +1,6 @@
 """Time and peak memory of tiles cut from a file the size of LDEM_128, and the speed of a height.
 
-python benchmarks/terrain.py
+python -m benchmarks.terrain
 """
 
 import importlib
@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.pds_label import global_label
 from navcore.arrays import Floats
 from navcore.constants import MOON_RADIUS_M
 from navcore.jit import kernel
@@ -35,32 +36,6 @@ from truthgen.terrain.tiles import Terrain, open_terrain
 from truthgen.terrain.windows import resample
 from truthgen.world import World
 
-LABEL = """PDS_VERSION_ID = PDS3
-TARGET_NAME = MOON
-RECORD_TYPE = FIXED_LENGTH
-RECORD_BYTES = 92160
-^IMAGE = "SPARSE_128.IMG"
-OBJECT = IMAGE
-  LINES = 23040
-  LINE_SAMPLES = 46080
-  SAMPLE_TYPE = LSB_INTEGER
-  SAMPLE_BITS = 16
-  UNIT = METER
-  SCALING_FACTOR = 0.5
-  OFFSET = 1737400.
-END_OBJECT = IMAGE
-OBJECT = IMAGE_MAP_PROJECTION
-  MAP_PROJECTION_TYPE = "SIMPLE CYLINDRICAL"
-  A_AXIS_RADIUS = 1737.4 <km>
-  C_AXIS_RADIUS = 1737.4 <km>
-  CENTER_LATITUDE = 0 <deg>
-  CENTER_LONGITUDE = 180 <deg>
-  MAP_SCALE = 236.901 <m/pix>
-  LINE_PROJECTION_OFFSET = 11519.5 <pix>
-  SAMPLE_PROJECTION_OFFSET = 23039.5 <pix>
-END_OBJECT = IMAGE_MAP_PROJECTION
-END
-"""
 ARC_RAD = np.linspace(-400e3, 60e3, 500) / MOON_RADIUS_M  # the length of a powered descent
 TRACKS = {
     "east": (0 * ARC_RAD, ARC_RAD),
@@ -98,7 +73,7 @@ def cut_tile(dem: str | None, track: str, px_per_deg: float) -> str:
 def time_tiles() -> None:
     with tempfile.TemporaryDirectory() as folder:
         label = Path(folder) / "SPARSE_128.LBL"
-        label.write_text(LABEL)
+        label.write_text(global_label("SPARSE_128.IMG", 128))
         with label.with_suffix(".IMG").open("wb") as image:
             image.truncate(23040 * 92160)
         cases = [(str(label), track, 128) for track in TRACKS] + [(str(label), "over the south pole", 4)]

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.interpolate import CubicHermiteSpline
 
 from navcore import parquet
@@ -165,3 +167,17 @@ def test_round_trip_through_a_dataset(grid):
     for rows in (slice(None, None, -1), slice(1, None)):
         with pytest.raises(DataError, match="does not match"):
             read_tile({name: column[rows] for name, column in table.items()}, geometry)
+
+
+@settings(derandomize=True, deadline=None, database=None)
+@given(
+    st.sampled_from(["cylindrical", "north_polar", "south_polar"]),
+    st.floats(-1.4, 1.4),
+    st.floats(-7, 7),
+    st.floats(-7, 7),
+)
+def test_any_place_comes_back_from_its_cell(projection, latitude_rad, longitude_rad, central_rad):
+    grid = MapGrid(projection, -0.3, 0.2, 1e-3, 2e-3, central_rad)
+    north_rad, east_rad = grid.place(*grid.locate(np.array(latitude_rad), np.array(longitude_rad)))
+    assert north_rad == pytest.approx(latitude_rad, abs=1e-13)  # rounding alone
+    assert np.exp(1j * east_rad) == pytest.approx(np.exp(1j * longitude_rad), abs=1e-13)

@@ -7,7 +7,7 @@ from navcore.errors import DataError
 from truthgen.reference import compression
 
 
-@pytest.mark.parametrize("pack", [bytes, gzip.compress, ncompress.compress])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda raw: ncompress.compress(raw)])
 def test_the_limit_holds_to_the_byte(tmp_path, monkeypatch, pack):
     monkeypatch.setattr(compression, "MAX_TEXT_BYTES", 100_000)
     (path := tmp_path / "a").write_bytes(pack(b"0" * 100_000))

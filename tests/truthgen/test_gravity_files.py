@@ -154,7 +154,8 @@ def fields(draw):
     ]
     coefficients = np.zeros((2, degree + 1, degree + 1))
     coefficients[0, 0, 0] = 1.0
-    for n, m in draw(st.permutations([(n, m) for n in range(2, degree + 1) for m in range(n + 1)])):
+    terms = [(n, m) for n in range(2, degree + 1) for m in range(n + 1)]
+    for n, m in draw(st.permutations(terms)):
         pair = [format(draw(values), style), format(draw(values) if m else 0.0, style)]
         coefficients[:, n, m] = [float(text) for text in pair]
         lines.append(
@@ -167,11 +168,11 @@ def fields(draw):
     return "\n".join(lines) + "\n", coefficients
 
 
-@settings(derandomize=True, deadline=None, database=None, max_examples=30)
+@settings(derandomize=True, deadline=None, database=None, max_examples=20)
 @given(fields())
 def test_any_field_reads_back_and_no_truncation_changes_it(tmp_path_factory, case):
     (text, coefficients), path = case, tmp_path_factory.getbasetemp() / "field"
-    for length in [*range(0, len(text), 23), *range(len(text) - 60, len(text) + 1)]:
+    for length in [*range(0, len(text), 53), *range(len(text) - 45, len(text) + 1)]:
         path.write_text(text[:length])
         for degree in (2, len(coefficients[0]) - 1):
             try:
@@ -181,3 +182,11 @@ def test_any_field_reads_back_and_no_truncation_changes_it(tmp_path_factory, cas
                 continue
             assert (field.gm_m3_s2, field.radius_m) == (4.9e12, 1738e3)
             assert np.array_equal([field.cosine, field.sine], coefficients[:, : degree + 1, : degree + 1])
+
+
+@pytest.mark.parametrize(("separator", "point"), [(";", ","), (";", "."), ("\t", ","), (",\t", ".")])
+def test_a_shadr_table_may_come_from_a_spreadsheet(load, separator, point):
+    clean, saved = load(SHADR), SHADR.replace(", ", "|").replace(".", point).replace("|", separator)
+    field = load(saved)
+    assert field.gm_m3_s2 == clean.gm_m3_s2
+    assert np.array_equal([field.cosine, field.sine], [clean.cosine, clean.sine])

@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 import spiceypy
@@ -77,6 +79,9 @@ def test_xml_from_another_writer_gives_the_same(oem, tmp_path):
     path.write_text(path.read_text().replace("<X>", '<X units="m">'))
     with pytest.raises(UserError, match="units must be km"):
         prepared(trajectory={"oem": str(path)})
+    path.write_text(path.read_text().replace('<X units="m">', "<X>1,"))
+    with pytest.raises(UserError, match=r"line \d+: .*'1,"):
+        prepared(trajectory={"oem": str(path)})
 
 
 def test_a_burn_or_a_jump_within_a_segment_disturbs_only_its_own_step(oem):
@@ -132,7 +137,11 @@ def test_the_centre_is_the_files_unless_one_is_named_and_a_part_can_be_chosen(oe
         (segment(FIRST, REF_FRAME="ITRF2014"), {}, "segment 1: REF_FRAME = ITRF2014 is not supported"),
         (segment(FIRST, CENTER_NAME="MARS"), {}, "CENTER_NAME = MARS"),
         (PLAIN.replace("= UTC", "= MET"), {}, "TIME_SYSTEM = MET"),
-        (segment(FIRST, states=kepler_km(FIRST) * [1, 1, 1, 1e3, 1e3, 1e3]), {}, "do not match"),
+        (segment(FIRST, states=kepler_km(FIRST) * [1, 1, 1, 1e-3, 1e-3, 1e-3]), {}, "do not match"),
+        (segment(FIRST, states=kepler_km(FIRST) * 1e3), {}, "line 13: it is far too fast"),
+        (PLAIN[: PLAIN.rindex("\n2016") + 1], {}, "line 27: the states end before STOP_TIME"),
+        (PLAIN[:-9], {}, "line 28: the file ends within this line"),
+        (PLAIN.replace("2016-12-31", "2017-12-31"), {}, "no leap second"),
         (segment(FIRST[[0, 2, 1]]), {}, "line 15: the epoch is earlier"),
         (PLAIN.replace("7000.0", "nan"), {}, "line 13: a value is not finite"),
         (PLAIN.replace("7000.0", "7000,0"), {}, "line 13: Malformed"),
@@ -150,7 +159,7 @@ def test_what_cannot_be_trusted_is_refused(oem, text, keys, message):
 
 
 def test_an_spk_follows_keplers_orbit_across_segments(tmp_path):
-    handle = spiceypy.spkopn(path := str(tmp_path / "a.bsp"), "test", 0)
+    handle = spiceypy.spkopn(path := str(tmp_path / "à la lune.bsp"), "test", 0)
     for t_s, burn in ((FIRST, False), (SECOND, True)):
         tdb_s = tdb_seconds(EPOCH + (t_s * 1e9).astype(np.int64))
         spiceypy.spkw13(
@@ -161,6 +170,9 @@ def test_an_spk_follows_keplers_orbit_across_segments(tmp_path):
     assert_flies_the_burn(truth, 5e-3)  # SPICE's time is good to 1e-7 s
     with pytest.raises(UserError, match=r"trajectory.spk: .*no naif_id -8; it holds -7"):
         prepared(trajectory={"spk": path, "naif_id": -8})
+    os.truncate(path, 4000)
+    with pytest.raises(UserError, match=r"trajectory.spk: .*cut short: it has 4,000 bytes"):
+        prepared(trajectory={"spk": path, "naif_id": -7})
 
 
 def test_an_oem_gives_an_initial_state(oem):

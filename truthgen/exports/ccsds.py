@@ -16,7 +16,7 @@ M_PER_KM = 1000.0
 
 
 def true_states(dataset: Dataset, run: int, message: str) -> Columns:
-    if not dataset.has(TRUE_STATES, run):
+    if not dataset.has_truth:
         raise DataError(f"an {message} holds the truth, and this dataset has none; export from the original")
     return dataset.read(TRUE_STATES, run)
 

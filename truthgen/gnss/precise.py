@@ -13,7 +13,8 @@ from navcore.errors import ConfigError, DataError
 from truthgen.gnss.interpolation import CLOCK_POINTS, ORBIT_POINTS, Arcs, covers, pack_arcs, sample_arcs
 from truthgen.gnss.rows import checked_rows
 from truthgen.gnss.sp3 import Sp3File, read_sp3
-from truthgen.gnss.sp3_search import IGS, check_coverage, find_files
+from truthgen.gnss.sp3_coverage import check_coverage
+from truthgen.gnss.sp3_search import IGS, find_files
 from truthgen.gnss.tracks import Piece, clock_track, orbit_track
 from truthgen.world import World
 

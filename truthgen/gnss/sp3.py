@@ -123,6 +123,8 @@ class _Records:
         if kind == "P":
             if 0 < math.hypot(*numbers[:3]) < _POLAR_RADIUS_KM:
                 raise ValueError(f"{name} is inside the Earth; positions are in kilometres")
+            if max(map(abs, numbers[:3])) > _ABSENT + 1:
+                raise ValueError(f"{name} is far beyond the Moon; positions are in kilometres")
             if len(line) > 74:
                 self.flags[cell] = line[74:80].ljust(6)
 

@@ -1,5 +1,6 @@
 """The header of an SP3 file, and the format's epochs and satellite names."""
 
+import contextlib
 import datetime
 import math
 import re
@@ -9,17 +10,18 @@ from pathlib import Path
 from navcore.constants import NS_PER_S
 from navcore.errors import DataError
 from truthgen.reference.compression import read_compressed_head
-from truthgen.reference.time import tai_ns_of
+from truthgen.reference.time import DAY_NS, tai_ns_of
 
 # For each time system, one of our scales and the seconds by which the system lags it. GLO is UTC as
 # GLONASS keeps it, without Moscow's three hours. Versions a and b leave the field as "ccc".
 _TIME_SYSTEMS = {
-    **dict.fromkeys(("GPS", "GAL", "QZS", "IRN", "ccc"), ("GPS", 0)),
+    **dict.fromkeys(("GPS", "GAL", "QZS", "IRN"), ("GPS", 0)),
     "BDT": ("GPS", 14),
     "TAI": ("TAI", 0),
     "UTC": ("UTC", 0),
     "GLO": ("UTC", 0),
 }
+MAX_RECORDS = 5_000_000  # a day of all systems at 30 s has 400,000
 _SATELLITE = re.compile(r"([A-Z ])([ \d]\d)")
 
 Line = tuple[int, str]
@@ -40,9 +42,9 @@ class Sp3Header:
 
 
 def numbered_lines(text: str) -> list[Line]:
-    """Without blank lines, trailing blanks or the end-of-file mark of DOS."""
-    stripped = (line.rstrip() for line in text.rstrip("\x1a").split("\n"))
-    return [(number, line) for number, line in enumerate(stripped, 1) if line]
+    """Without blank lines or blanks at either end, and in capitals but for the first, which has names."""
+    lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    return lines[:1] + [(number, line.upper()) for number, line in lines[1:]]
 
 
 def peek_header(path: Path) -> Sp3Header:
@@ -55,7 +57,7 @@ def parse_header(lines: list[Line], path: Path) -> Sp3Header:
     if not lines:
         raise DataError(f"{path}: the file is empty")
     number, first = lines[0]
-    if not re.match(r"#[a-d][PV ]", first):
+    if not re.match(r"#[a-d][PV ]", first, re.IGNORECASE):
         raise DataError(f"{path}, line {number}: not SP3 of version a to d, which starts like '#cP2021'")
     time_system = _time_system(lines, path)
     try:
@@ -68,16 +70,22 @@ def parse_header(lines: list[Line], path: Path) -> Sp3Header:
             raise ValueError("expected '##' and a positive interval between epochs")
     except ValueError as error:
         raise DataError(f"{path}, line {number}: cannot read the header: {error}") from None
+    satellites = _satellites(lines, path)
+    if epochs * len(satellites) > MAX_RECORDS:
+        raise DataError(
+            f"{path}, line {lines[0][0]}: {epochs:,} epochs of {len(satellites)} satellites are more than "
+            f"the limit of {MAX_RECORDS:,} records; split the file by days"
+        )
     return Sp3Header(
-        version=first[1],
-        has_velocities=first[2] == "V",
+        version=first[1].lower(),
+        has_velocities=first[2] in "Vv",
         start_tai_ns=start_tai_ns,
         epochs=epochs,
         step_s=step_s,
         frame=first[46:51].strip(),
         agency=first[56:60].strip(),
         time_system=time_system,
-        satellites=_satellites(lines, path),
+        satellites=satellites,
     )
 
 
@@ -88,13 +96,18 @@ def parse_time(text: str, time_system: str) -> int:
         raise ValueError(f"{text.strip()!r} is not a year, month, day, hour, minute and second")
     year, month, day, hour, minute = (int(word) for word in words[:5])
     second = float(words[5])
+    if not (0 <= hour <= 24 and 0 <= minute < 60 and 0 <= second < 61 and 0 < year < 9999):
+        raise ValueError(f"{text.strip()!r} is no such time")
+    date, (scale, lag_s) = datetime.date(year, month, day), _TIME_SYSTEMS[time_system]
+    ns_of_day = (hour * 3600 + minute * 60) * NS_PER_S + round(second * NS_PER_S)
+    if (hour, minute) == (23, 59) and scale == "UTC":
+        with contextlib.suppress(ValueError):
+            return tai_ns_of(date, ns_of_day, scale)  # which takes a real leap second
     # Some writers give midnight as hour 24, or round up to second 60.
-    if not (0 <= hour <= 24 and 0 <= minute < 60 and 0 <= second <= 60):
-        raise ValueError(f"{text.strip()!r} has no such time of day")
-    days, whole_s = divmod(hour * 3600 + minute * 60 + int(second), 86_400)
-    date = datetime.date(year, month, day) + datetime.timedelta(days)
-    scale, lag_s = _TIME_SYSTEMS[time_system]
-    return tai_ns_of(date, whole_s * NS_PER_S + round(second % 1 * NS_PER_S), scale) + lag_s * NS_PER_S
+    if second > 60:
+        raise ValueError(f"{text.strip()!r} is not within a leap second of {time_system}")
+    days, ns_of_day = divmod(ns_of_day, DAY_NS)
+    return tai_ns_of(date + datetime.timedelta(days), ns_of_day, scale) + lag_s * NS_PER_S
 
 
 def satellite_name(field: str) -> str:
@@ -107,11 +120,11 @@ def satellite_name(field: str) -> str:
 
 def _time_system(lines: list[Line], path: Path) -> str:
     for number, line in lines[2:]:
-        if line.startswith("%c"):
-            if line[9:12] not in _TIME_SYSTEMS:
-                known = ", ".join(name for name in _TIME_SYSTEMS if name.isupper())
-                raise DataError(f"{path}, line {number}: the time system {line[9:12]!r} is none of {known}")
-            return line[9:12].replace("ccc", "GPS")
+        if line.startswith("%C"):
+            if (name := line[9:12].replace("CCC", "GPS")) not in _TIME_SYSTEMS:
+                known = ", ".join(_TIME_SYSTEMS)
+                raise DataError(f"{path}, line {number}: the time system {name!r} is none of {known}")
+            return name
         if line.startswith("*"):
             break
     else:

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from navcore.errors import DataError
 
+_NUMERALS = set("0123456789.+-ed")
+
 Words = list[str]
 """Degree, order, C, S and whatever follows them, as written."""
 
@@ -37,8 +39,8 @@ def read_header(text: str, path: Path) -> Header:
                 return _icgem_header(text[: match.end()])
             if line.startswith("potfield"):
                 return _gmat_header(line, match.end())
-            if line.count(",") >= 5 and not line.strip("0123456789 \t,.+-ed") and line.strip(", \t"):
-                return _shadr_header(line, match.end())
+            if len(fields := _fields(line)) >= 6 and fields[0] and set("".join(fields)) <= _NUMERALS:
+                return _shadr_header(fields, match.end())
             if line.startswith("^shadr_coefficients_table"):
                 raise DataError(f"{path}: a PDS label; name the table beside it (.tab or .sha)")
         except ValueError as error:
@@ -115,21 +117,28 @@ def _gmat_record(line: str) -> Words | None:
     return [line[6:11], line[11:14], *numbers]
 
 
-def _shadr_header(line: str, end: int) -> Header:
-    radius, gm, _, degree, order, state, *rest = line.split(",")
+def _fields(line: str) -> list[str]:
+    """Parted by commas or, from a spreadsheet, by semicolons or tabs, with decimal points or commas."""
+    if ";" in line or (line.count("\t") > 2 and not re.search(r",\s|\s,", line)):
+        line = line.replace(",", ".").replace(";" if ";" in line else "\t", ",")
+    return [field.strip(' \t"') for field in line.split(",")]
+
+
+def _shadr_header(fields: list[str], end: int) -> Header:
+    radius, gm, _, degree, order, state, *rest = fields
     radius_m, gm_m3_s2 = fortran_number(radius), fortran_number(gm)
     if radius_m < 1e5:  # the standard says kilometres; some producers write metres
         radius_m, gm_m3_s2 = radius_m * 1e3, gm_m3_s2 * 1e9
-    if any(fortran_number(angle) for angle in rest[:2] if angle.strip()):
+    if any(fortran_number(angle) for angle in rest[:2] if angle):
         raise ValueError("its reference longitude or latitude is not 0")
     sizes, normalised = (int(degree), int(order)), _is_normalised(fortran_number(state))
     return Header(gm_m3_s2, radius_m, *sizes, normalised, end, r"[ \t]*(\d+)[ \t]*,", _shadr_record)
 
 
 def _shadr_record(line: str) -> Words | None:
-    if not line.strip(", \t"):
+    if not any(words := _fields(line)):
         return None
-    if len(words := line.split(",")) < 4:
+    if len(words) < 4:
         raise ValueError("expected 'degree, order, C, S'")
     return words
 

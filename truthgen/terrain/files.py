@@ -36,13 +36,15 @@ class DemFile:
     metres_per_unit: float
     datum_m: float
     """What to subtract for a height: the sphere's radius if the values are radii, or else 0."""
+    no_data: tuple[float, ...]
+    """Stored values that stand for no height, and that GDAL does not mask."""
 
     def read(self, rows: range, columns: range) -> Floats:
         with _blaming(self.path), _opened(self.path, self.driver) as dataset:
             south_first = dataset.transform.e > 0
             if south_first:
                 rows = range(dataset.height - rows.stop, dataset.height - rows.start)
-            heights_m = _values(dataset, rows, columns) * self.metres_per_unit - self.datum_m
+            heights_m = _values(dataset, rows, columns, self.no_data) * self.metres_per_unit - self.datum_m
             _check_heights(heights_m)
         return heights_m[::-1] if south_first else heights_m
 
@@ -59,15 +61,16 @@ def open_file(name: str, unit: str | None, inputs: Inputs) -> DemFile:
             layout = layout_of(dataset)
             if label:
                 check_product(label, dataset, layout)
-            sample = _sample(dataset)
-            stated = label.text("UNIT") if label else dataset.units[0]
+            no_data = label.no_data() if label else ()
+            sample = _sample(dataset, no_data)
+            stated = label.units() if label else [name for name in dataset.units if name]
             metres_per_unit = _metres_per_unit(stated, unit, sample, dataset.offsets[0])
             typical_m = metres_per_unit * (np.median(sample) if sample.size else dataset.offsets[0])
             datum_m = MOON_RADIUS_M if typical_m > MOON_RADIUS_M / 2 else 0.0
             _check_heights(sample * metres_per_unit - datum_m)
             for file in dataset.files:
                 inputs.record(Path(file), "user's file")
-    return DemFile(path, driver, layout, metres_per_unit, datum_m)
+    return DemFile(path, driver, layout, metres_per_unit, datum_m, no_data)
 
 
 @contextlib.contextmanager
@@ -115,36 +118,40 @@ def _entry(path: Path) -> tuple[Path, str]:
     return labels[0], "PDS"
 
 
-def _values(dataset: Any, rows: range, columns: range) -> Floats:
+def _values(dataset: Any, rows: range, columns: range, no_data: tuple[float, ...]) -> Floats:
     """In the file's unit, with its scale and offset applied and NaN for no data."""
     stored = dataset.read(1, window=((rows.start, rows.stop), (columns.start, columns.stop)), masked=True)
     with np.errstate(invalid="ignore", over="ignore"):  # a wrong byte order makes signalling NaNs
         values = stored.data.astype(float) * dataset.scales[0] + dataset.offsets[0]
-    values[np.ma.getmaskarray(stored) | np.isinf(values)] = np.nan
+    values[np.ma.getmaskarray(stored) | np.isin(stored.data, no_data) | np.isinf(values)] = np.nan
     return values
 
 
-def _sample(dataset: Any) -> Floats:
+def _sample(dataset: Any, no_data: tuple[float, ...]) -> Floats:
     """Known values from all over the file, with its last cell, which a truncated file lacks."""
     rows, columns = (
         [range(start, start + 4) for start in np.linspace(0, size - 4, _SAMPLES).astype(int)]
         for size in dataset.shape
     )
-    values = np.ravel([_values(dataset, down, across) for down in rows for across in columns])
+    values = np.ravel([_values(dataset, down, across, no_data) for down in rows for across in columns])
     return values[np.isfinite(values)]
 
 
-def _metres_per_unit(stated: str | None, chosen: str | None, sample: Floats, offset: float) -> float:
-    if stated:
-        if stated.lower() not in _METRES_PER_UNIT:
-            raise DataError(f"its values are in '{stated}', not in metres or kilometres")
-        if chosen and _METRES_PER_UNIT[chosen] != _METRES_PER_UNIT[stated.lower()]:
-            raise DataError(f"it gives its unit as '{stated}', but terrain.dem_unit is '{chosen}'")
-        return _METRES_PER_UNIT[stated.lower()]
-    if chosen:
-        return _METRES_PER_UNIT[chosen]
+def _metres_per_unit(stated: list[str], chosen: str | None, sample: Floats, offset: float) -> float:
+    for unit in stated:
+        if unit.lower() not in _METRES_PER_UNIT:
+            raise DataError(f"its values are in '{unit}', not in metres or kilometres")
+        if _METRES_PER_UNIT[unit.lower()] != _METRES_PER_UNIT[stated[0].lower()]:
+            raise DataError(f"it gives its unit as both '{stated[0]}' and '{unit}'")
+        if chosen and _METRES_PER_UNIT[chosen] != _METRES_PER_UNIT[unit.lower()]:
+            raise DataError(f"it gives its unit as '{unit}', but terrain.dem_unit is '{chosen}'")
+    given = _METRES_PER_UNIT.get(stated[0].lower() if stated else chosen or "")
     if np.isclose(offset, MOON_RADIUS_M / 1000):
+        if given == 1.0:
+            raise DataError("its offset is the Moon's radius in kilometres, but its unit is the metre")
         return 1000.0
+    if given:
+        return given
     if any(not _impossible(1000 * sample - datum_m).any() for datum_m in (0.0, MOON_RADIUS_M)):
         raise DataError(
             "it states no unit, and its values could be metres or kilometres; "

@@ -14,8 +14,20 @@ from truthgen.terrain.levels import Layout
 
 _LABEL_BYTES = 2**18  # an attached label is followed by the image
 _STATEMENT = re.compile(r'^[ \t]*(\^?\w+)[ \t]*=\s*("[^"]*"|\([^)]*\)|[^\n]*)', re.MULTILINE)
-_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?)\s*(?:<[^>]*>)?")
-_SAMPLE_TYPES = ("LSB_INTEGER", "MSB_INTEGER", "MSB_UNSIGNED_INTEGER", "PC_REAL", "IEEE_REAL")
+_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?)\s*(?:<([^>]*)>)?")
+# GDAL takes any wider integer for a float, and any byte for an unsigned one.
+_SAMPLE_BITS = {
+    **dict.fromkeys(("LSB_INTEGER", "MSB_INTEGER", "MSB_UNSIGNED_INTEGER"), (16,)),
+    **dict.fromkeys(("PC_REAL", "IEEE_REAL"), (32, 64)),
+}
+# GDAL reads a file as if these had the values given here, whatever its label says.
+_ASSUMED_WORDS = {
+    "POSITIVE_LONGITUDE_DIRECTION": "EAST",
+    "LINE_DISPLAY_DIRECTION": "DOWN",
+    "SAMPLE_DISPLAY_DIRECTION": "RIGHT",
+}
+_ASSUMED_ZEROS = ("MAP_PROJECTION_ROTATION", "LINE_SUFFIX_BYTES")
+_NO_DATA = ("MISSING_CONSTANT", "INVALID_CONSTANT", "NULL", "CORE_NULL")
 _REQUIRED_NUMBERS = (
     *("LINES", "LINE_SAMPLES", "SAMPLE_BITS", "MAP_SCALE", "A_AXIS_RADIUS"),
     *("CENTER_LATITUDE", "CENTER_LONGITUDE", "LINE_PROJECTION_OFFSET", "SAMPLE_PROJECTION_OFFSET"),
@@ -27,7 +39,8 @@ class Label:
     statements: dict[str, list[str]]
 
     def text(self, keyword: str) -> str | None:
-        values = set(self.statements.get(keyword, ())) - {"N/A", "UNK", "NULL"}
+        values = {value.strip("\"'").strip() for value in self.statements.get(keyword, ())}
+        values -= {"N/A", "UNK", "NULL"}
         if len(values) > 1:
             raise DataError(f"its label gives {keyword} as both {' and '.join(sorted(values))}")
         return values.pop() if values else None
@@ -39,6 +52,16 @@ class Label:
             raise DataError(f"its label's {keyword} = {text} is not a number")
         return float(match[1])
 
+    def units(self) -> list[str]:
+        """Every unit that it gives for the values: as UNIT, or after the scale or the offset."""
+        matches = (_NUMBER.fullmatch(self.text(keyword) or "") for keyword in ("SCALING_FACTOR", "OFFSET"))
+        return [unit for unit in (self.text("UNIT"), *(match[2] for match in matches if match)) if unit]
+
+    def no_data(self) -> tuple[float, ...]:
+        """Stored values that stand for no height, besides the bit patterns that GDAL knows."""
+        matches = (_NUMBER.fullmatch(self.text(keyword) or "") for keyword in _NO_DATA)
+        return tuple(float(match[1]) for match in matches if match)
+
 
 def read_label(path: Path) -> Label:
     with path.open("rb") as file:
@@ -46,7 +69,7 @@ def read_label(path: Path) -> Label:
     text = re.sub(r"/\*.*?\*/", "", decode(head, path, ascii_data=True), flags=re.DOTALL)
     statements: dict[str, list[str]] = {}
     for keyword, value in _STATEMENT.findall(text.upper()):
-        statements.setdefault(keyword, []).append(value.strip().strip("\"'").strip())
+        statements.setdefault(keyword, []).append(value.strip())
     label = Label(statements)
     _check_statements(label)
     return label
@@ -58,12 +81,18 @@ def _check_statements(label: Label) -> None:
     for keyword in _REQUIRED_NUMBERS:
         if label.number(keyword) is None:
             raise DataError(f"its label lacks {keyword}")
-    if (sample_type := label.text("SAMPLE_TYPE")) not in _SAMPLE_TYPES:
-        raise DataError(f"its SAMPLE_TYPE is {sample_type}, not one of {', '.join(_SAMPLE_TYPES)}")
-    if label.text("POSITIVE_LONGITUDE_DIRECTION") not in (None, "EAST"):
-        raise DataError("its POSITIVE_LONGITUDE_DIRECTION is not EAST")
-    if label.number("MAP_PROJECTION_ROTATION"):
-        raise DataError("its MAP_PROJECTION_ROTATION is not 0")
+        if label.statements[keyword][0].startswith(("'", '"')):  # which GDAL reads as 0
+            raise DataError(f"its label's {keyword} is in quotes; write it plainly")
+    if (sample_type := label.text("SAMPLE_TYPE")) not in _SAMPLE_BITS:
+        raise DataError(f"its SAMPLE_TYPE is {sample_type}, not one of {', '.join(_SAMPLE_BITS)}")
+    if (bits := label.number("SAMPLE_BITS")) not in _SAMPLE_BITS[sample_type]:
+        raise DataError(f"its SAMPLE_BITS is {bits:g}; integers must have 16 bits, and reals 32 or 64")
+    for keyword, word in _ASSUMED_WORDS.items():
+        if label.text(keyword) not in (None, word):
+            raise DataError(f"its {keyword} is not {word}")
+    for keyword in _ASSUMED_ZEROS:
+        if label.number(keyword):
+            raise DataError(f"its {keyword} is not 0")
     if re.search(r"PRINCIPAL|(?<![A-Z])PA(?![A-Z])", axes := label.text("COORDINATE_SYSTEM_NAME") or ""):
         raise DataError(f"it is on principal axes ({axes}), 0.9 km from the mean-Earth axes used here")
 

@@ -4,10 +4,12 @@ import math
 import ncompress
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from navcore.errors import DataError
 from truthgen.gnss.sp3 import read_sp3
-from truthgen.gnss.sp3_header import peek_header
+from truthgen.gnss.sp3_header import parse_time, peek_header
 from truthgen.reference.time import parse_epoch
 
 # The format rounds to 1 mm and 1 ps.
@@ -53,6 +55,7 @@ def test_every_real_file_loads(shared):
         lambda text: text.replace("\n", "  \r\n\r\n").encode("utf-16"),
         lambda text: text.replace("made up", "Zürich").encode("latin-1"),
         lambda text: text.removesuffix("\nEOF\n").encode(),
+        lambda text: text.swapcase().replace("\n", "\n ").encode() + b"\x1a",
     ],
 )
 def test_values_come_back_in_si_units_however_the_file_is_saved(read, made_up, version, save):
@@ -85,6 +88,14 @@ def test_a_leap_second_lengthens_one_step(read, made_up):
     assert np.diff(file.t_tai_ns) == [901 * 10**9]
 
 
+def test_second_60_is_a_leap_second_only_where_there_was_one():
+    assert parse_time("2016 12 31 23 59 60.0", "UTC") == parse_epoch("2017-01-01 00:00:36 TAI")
+    assert parse_time("2016 12 31 23 59 60.5", "UTC") == parse_epoch("2017-01-01 00:00:36.5 TAI")
+    assert parse_time("2017 12 31 23 59 60.0", "UTC") == parse_epoch("2018-01-01 00:00:37 TAI")  # rounded up
+    with pytest.raises(ValueError, match="not within a leap second"):
+        parse_time("2017 12 31 23 59 60.5", "UTC")
+
+
 def test_absent_values_flags_and_velocities(read, made_up):
     changes = {
         0: {"position_m": [0, 0, 0]},
@@ -113,6 +124,9 @@ def test_absent_values_flags_and_velocities(read, made_up):
         (lambda text: text[: text.rindex("PG02")], "line 17: .*cut short within its last epoch"),
         (lambda text: text[: text.rindex("*")], "line 15: .*declares 3 epochs, but there are 2.*cut short"),
         (lambda text: text + text, "line 20: text after EOF"),
+        (lambda text: text.replace("      3 ORBIT", "9999999 ORBIT"), "line 1: 9,999,999 epochs.*limit"),
+        (lambda text: text.replace(" 14350.429244", "14350429.2440"), "line 11: .*in kilometres"),
+        (lambda text: text.replace(" 15  0.0", " 14 60.5"), "line 13: .*not within a leap second"),
         (lambda text: text.replace("GPS", "LOC"), "line 8: the time system 'LOC'"),
         (lambda text: text.replace("PG02", "PG01", 1), "line 12: a second record of G01"),
         (lambda text: text.replace("PG02", "PG03", 1), "line 12: G03 is not among"),
@@ -137,3 +151,35 @@ def test_no_truncation_goes_unnoticed(read, made_up):
     for length in range(len(text)):
         with pytest.raises(DataError):
             read(text[:length])
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=40)
+@given(st.data())
+def test_any_file_reads_back_and_no_truncation_changes_it(tmp_path_factory, made_up, data):
+    names = data.draw(
+        st.lists(st.integers(1, 99).map("G{:02d}".format), min_size=1, max_size=20, unique=True)
+    )
+    start_s, step_s = data.draw(st.integers(0, 600_000)), data.draw(st.integers(1, 3600))
+    epochs, rng = data.draw(st.integers(1, 4)), np.random.default_rng(data.draw(st.integers(0, 999)))
+    r_m = rng.choice([-1, 1], (epochs, len(names), 3)) * rng.uniform(4e6, 9e8, (epochs, len(names), 3))
+    clock_s = rng.uniform(-0.9, 0.9, r_m.shape[:2])
+
+    def edit(name, t_s, record):
+        cell = (t_s - start_s) // step_s, names.index(name)
+        record.update(position_m=r_m[cell], clock_s=clock_s[cell])
+
+    text = made_up.text(start_s, epochs, step_s, names, data.draw(st.sampled_from("abcd")), edit=edit)
+    path = tmp_path_factory.getbasetemp() / "any.sp3"
+    for length in (len(text), len(text) - data.draw(st.integers(1, 70)), *rng.integers(len(text), size=5)):
+        path.write_text(text[:length])
+        try:
+            file = read_sp3(path)
+        except DataError:
+            assert length < len(text)
+            continue
+        assert file.header.satellites == tuple(names)
+        assert list(file.t_tai_ns - parse_epoch("2021-08-08 GPS")) == [
+            (start_s + k * step_s) * 10**9 for k in range(epochs)
+        ]
+        assert abs(file.position_itrf_m - r_m).max() < ROUNDING_M
+        assert abs(file.clock_s - clock_s).max() < ROUNDING_S

@@ -1,3 +1,5 @@
+import runpy
+
 import numpy as np
 import pytest
 import rasterio
@@ -8,41 +10,6 @@ from truthgen.reference.inputs import Inputs
 from truthgen.terrain.settings import TerrainSettings
 from truthgen.terrain.tiles import open_terrain
 from truthgen.world import World
-
-LABEL = """PDS_VERSION_ID = PDS3
-TARGET_NAME = MOON
-RECORD_TYPE = FIXED_LENGTH
-RECORD_BYTES = 144
-^IMAGE = "SMALL.IMG"
-OBJECT = IMAGE
-  LINES = 36
-  LINE_SAMPLES = 72
-  SAMPLE_TYPE = LSB_INTEGER
-  SAMPLE_BITS = 16
-  UNIT = METER
-  SCALING_FACTOR = 0.5
-  OFFSET = 1737400.
-END_OBJECT = IMAGE
-OBJECT = IMAGE_MAP_PROJECTION
-  MAP_PROJECTION_TYPE = "SIMPLE CYLINDRICAL"
-  A_AXIS_RADIUS = 1737.4 <km>
-  B_AXIS_RADIUS = 1737.4 <km>
-  C_AXIS_RADIUS = 1737.4 <km>
-  POSITIVE_LONGITUDE_DIRECTION = "EAST"
-  CENTER_LATITUDE = 0 <deg>
-  CENTER_LONGITUDE = 180 <deg>
-  MAP_RESOLUTION = 0.2 <pix/deg>
-  MAP_SCALE = 151616.8 <m/pix>
-  MAXIMUM_LATITUDE = 90 <deg>
-  MINIMUM_LATITUDE = -90 <deg>
-  WESTERNMOST_LONGITUDE = 0 <deg>
-  EASTERNMOST_LONGITUDE = 360 <deg>
-  LINE_PROJECTION_OFFSET = 17.5 <pix>
-  SAMPLE_PROJECTION_OFFSET = 35.5 <pix>
-  COORDINATE_SYSTEM_NAME = "MEAN EARTH/POLAR AXIS OF DE421"
-END_OBJECT = IMAGE_MAP_PROJECTION
-END
-"""
 
 
 @pytest.fixture
@@ -85,11 +52,11 @@ def geotiff(tmp_path):
 
 
 @pytest.fixture
-def pds(tmp_path):
+def pds(tmp_path, root):
     """A global product of 5 degree cells, with parts of its label replaced."""
 
     def write(values, changes=()):
-        label = LABEL
+        label = runpy.run_path(root / "benchmarks/pds_label.py")["global_label"]("SMALL.IMG", 0.2)
         for old, new in dict(changes).items():
             assert old in label
             label = label.replace(old, new)

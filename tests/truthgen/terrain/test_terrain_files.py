@@ -8,6 +8,7 @@ import rasterio.warp
 from scipy.ndimage import map_coordinates
 
 from navcore.errors import CoverageError, DataError
+from truthgen.terrain.packaged import PackagedGrid
 
 MOON = "+proj=longlat +R=1737400"
 M_PER_DEG = 1737400 * np.pi / 180
@@ -121,6 +122,8 @@ def test_grid_with_nodes_on_the_poles_and_both_ends(terrain, geotiff, heights):
 FLOATS = {"LSB_INTEGER": "PC_REAL", "BITS = 16": "BITS = 32", "BYTES = 144": "BYTES = 288"}
 PRODUCTS = {
     "plain": (COUNTS, {}),
+    "as typed": (COUNTS, {"SMALL.IMG": "small.img", "LSB_INTEGER": "lsb_integer", "\n": " \r\n"}),
+    "doubles": (COUNTS.astype(">f8"), {"LSB_INTEGER": "IEEE_REAL", "= 16": "= 64", "= 144": "= 576"}),
     "big-endian": (COUNTS.astype(">i2"), {"LSB": "MSB"}),
     "heights": (COUNTS, {"  OFFSET = 1737400.\n": ""}),
     "km": (METRES.astype("<f4"), FLOATS | {"METER": "KILOMETER", "= 0.5": "= 0.001", "1737400.": "1737.4"}),
@@ -177,6 +180,12 @@ def test_no_data_is_nan_at_every_level(terrain, pds, geotiff, heights):
         ({"LSB": "MSB"}, "byte order"),
         ({"= 0.5": "= 0,5"}, "not a number"),
         ({"= 0.5": '= "0.5"'}, "SCALING_FACTOR is read as"),
+        ({"= 17.5 <pix>": '= "17.5"'}, "LINE_PROJECTION_OFFSET is in quotes"),
+        ({"BITS = 16": "BITS = 32"}, "integers must have 16 bits"),
+        ({"= 0.5": "= 0.0005 <km>"}, "both 'METER' and 'KM'"),
+        ({"1737400.": "1737.4"}, "radius in kilometres, but its unit is the metre"),
+        ({"  UNIT": "  LINE_SUFFIX_BYTES = 4\n  UNIT"}, "LINE_SUFFIX_BYTES is not 0"),
+        ({"  UNIT": "  LINE_DISPLAY_DIRECTION = UP\n  UNIT"}, "is not DOWN"),
         ({"= 35.5": "= 36.5"}, "WESTERNMOST_LONGITUDE"),
         ({"  CENTER_LONGITUDE = 180 <deg>\n": ""}, "lacks CENTER_LONGITUDE"),
         ({"SIMPLE CYLINDRICAL": "SINUSOIDAL"}, "projection is 'sinu'"),
@@ -233,3 +242,16 @@ def test_regional_file_over_the_prime_meridian(terrain, geotiff, heights, west_d
     assert found_m == pytest.approx(METRES[17, [16, 16, 30]], abs=SINGLE_M)
     with pytest.raises(CoverageError, match=r"^terrain\.dem: dem\.tif does not cover.* 1 of 2 .*-18 to 18 N"):
         heights(region, [0, 0], [10, 60])
+
+
+@pytest.mark.parametrize("keyword", ["MISSING_CONSTANT", "INVALID_CONSTANT", "NULL", "CORE_NULL"])
+def test_each_keyword_for_no_data_is_honoured(terrain, pds, keyword):
+    small = terrain(pds(COUNTS, {"  UNIT": f"  {keyword} = {COUNTS[3, 4]}\n  UNIT"}))
+    assert np.array_equal(np.isnan(small.data.read(range(36), range(72))), np.equal(COUNTS, COUNTS[3, 4]))
+
+
+def test_a_damaged_packaged_grid_is_named(tmp_path):
+    np.savez(path := tmp_path / "moon_dem.npz", elev_km=METRES)
+    path.write_bytes(path.read_bytes()[:-100])
+    with pytest.raises(DataError, match=r"moon_dem\.npz is damaged"):
+        PackagedGrid(path).read(range(1), range(1))
