@@ -1,17 +1,29 @@
 """Validated settings from TOML: the base class, ``--set`` overrides and messages that name the key."""
 
 import copy
+import functools
 import re
-import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    Strict,
+    ValidationError,
+    model_validator,
+)
 from pydantic_core import ErrorDetails
 
 from navcore.errors import ConfigError, suggestion
 from navcore.text import read_text
+from navcore.toml_text import BACKSLASH_ADVICE, parse_document, parse_value
+
+MAX_TOML_BYTES = 10**7
 
 
 def check_name(name: str) -> str:
@@ -19,6 +31,19 @@ def check_name(name: str) -> str:
     if not re.fullmatch(r"[^\W_][\w-]{0,63}", name):
         raise ValueError(f"the name {name!r} must be 1 to 64 letters, digits, '-' or '_', not led by a sign")
     return name
+
+
+def check_file_name(name: str) -> str:
+    """With forward slashes, so that a file written on Windows works everywhere."""
+    if re.search(r"[\b\t\n\f\r]", name):
+        raise ValueError(f"{name!r} has a control character; {BACKSLASH_ADVICE}")
+    return name.replace("\\", "/")
+
+
+def _lower_case_type(table: Any) -> Any:
+    if isinstance(table, dict) and isinstance(table.get("type"), str):
+        return table | {"type": table["type"].strip().lower()}
+    return table
 
 
 # Strict, so that `true` or "5" is never taken for a number.
@@ -31,6 +56,10 @@ Count = Annotated[int, Strict(), Field(ge=0)]
 PositiveCount = Annotated[int, Strict(), Field(ge=1)]
 Triple = Annotated[tuple[Number, ...], Field(min_length=3, max_length=3)]
 Name = Annotated[str, AfterValidator(check_name)]
+FileName = Annotated[str, AfterValidator(check_file_name)]
+
+TYPE_IN_ANY_CASE = BeforeValidator(_lower_case_type)
+"""For a union of sections that are told apart by their ``type``."""
 
 Overrides = Mapping[str, Any] | Iterable[str]
 """Dotted keys and their values, as a mapping or as ``key=value`` strings."""
@@ -43,7 +72,10 @@ class _KeyProblem(ValueError):
 
 
 class Section(BaseModel):
-    """A table of settings. A field's docstring is its documentation; unknown keys are refused."""
+    """A table of settings. A field's docstring is its documentation.
+
+    Unknown keys are refused, and the words of a `Literal` are taken in any letter case.
+    """
 
     model_config = ConfigDict(
         frozen=True,
@@ -56,13 +88,14 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, table: Any) -> Any:
-        if isinstance(table, dict):
-            known = [field.alias or name for name, field in cls.model_fields.items()]
-            for key in table:
-                if key not in known:
-                    raise _KeyProblem(key, f"unknown key; {suggestion(str(key), known)}")
-        return table
+    def _check_keys_and_spell_choices(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        choices = _choices_by_key(cls)
+        for key in table:
+            if key not in choices:
+                raise _KeyProblem(key, f"unknown key; {suggestion(str(key), choices)}")
+        return {key: _spelled(value, choices[key]) for key, value in table.items()}
 
     def require_one_of(self, *keys: str) -> None:
         """For validators: exactly one of these keys must be given."""
@@ -70,14 +103,35 @@ class Section(BaseModel):
             raise ValueError(f"give exactly one of {', '.join(keys)}")
 
 
+@functools.cache
+def _choices_by_key(section: type[Section]) -> dict[str, dict[str, str]]:
+    """Every key, with the words that it may hold under their lower case."""
+    return {
+        field.alias or name: {word.lower(): word for word in _literal_words(field.annotation)}
+        for name, field in section.model_fields.items()
+    }
+
+
+def _literal_words(annotation: Any) -> Iterator[str]:
+    for argument in get_args(annotation):
+        if get_origin(annotation) is Literal and isinstance(argument, str):
+            yield argument
+        else:
+            yield from _literal_words(argument)
+
+
+def _spelled(value: Any, words: dict[str, str]) -> Any:
+    if words and isinstance(value, list | tuple):
+        return [_spelled(member, words) for member in value]
+    return words.get(value.strip().lower(), value) if isinstance(value, str) else value
+
+
 Model = TypeVar("Model", bound=BaseModel)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise ConfigError(f"{path}: not valid TOML: {error}") from None
+    """Comments may be in any code page; all else is Unicode."""
+    return parse_document(read_text(path, ascii_data=True, limit_bytes=MAX_TOML_BYTES), path)
 
 
 def parse_overrides(overrides: Overrides) -> dict[str, Any]:
@@ -89,10 +143,7 @@ def parse_overrides(overrides: Overrides) -> dict[str, Any]:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals or not key:
             raise ConfigError(f"--set {assignment}: expected dotted.key=VALUE")
-        try:
-            parsed[key] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            parsed[key] = text
+        parsed[key] = parse_value(text)
     return parsed
 
 

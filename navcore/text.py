@@ -5,9 +5,18 @@ from pathlib import Path
 
 from navcore.errors import DataError
 
+MAX_TEXT_BYTES = 10**9
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
-def read_bytes(path: Path) -> bytes:
+
+def read_bytes(path: Path, limit_bytes: int | None = None) -> bytes:
+    """A file over the limit is refused unread."""
     try:
+        if limit_bytes is not None and (size := path.stat().st_size) > limit_bytes:
+            raise DataError(
+                f"{path}: it is {size / 1e6:,.1f} MB, and the limit for such a file is "
+                f"{limit_bytes / 1e6:,.0f} MB"
+            )
         return path.read_bytes()
     except OSError as error:
         raise DataError(f"cannot read {path}: {error.strerror}") from None
@@ -19,6 +28,8 @@ def decode(raw: bytes, path: Path, *, ascii_data: bool = False) -> str:
     With ``ascii_data`` the format keeps all meaning in ASCII, so other bytes are comments in some
     code page and are let through. Otherwise a code page would be a guess, and is refused.
     """
+    if raw.startswith(_WORKBOOK_MARKS):
+        raise DataError(f"{path}: a workbook or an archive, not text; save or unpack it as text, such as CSV")
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -35,6 +46,6 @@ def decode(raw: bytes, path: Path, *, ascii_data: bool = False) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_text(path: Path, *, ascii_data: bool = False) -> str:
+def read_text(path: Path, *, ascii_data: bool = False, limit_bytes: int = MAX_TEXT_BYTES) -> str:
     """The contents of a file, through `decode`."""
-    return decode(read_bytes(path), path, ascii_data=ascii_data)
+    return decode(read_bytes(path, limit_bytes), path, ascii_data=ascii_data)

@@ -1,6 +1,6 @@
 """Estimates in a CSV file."""
 
-import io
+import contextlib
 import re
 from pathlib import Path
 
@@ -8,34 +8,47 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from navcore.columns import RUN, TIME, Columns
+from navcore.columns import ORBIT, RUN, TIME, Columns
+from navcore.csv_numbers import GAPS
+from navcore.csv_tables import BLANKS, Table, open_table, without_comment
 from navcore.errors import DataError
-from navcore.text import read_text
+from navcore.text import MAX_TEXT_BYTES
+
+_SAMPLE_ROWS = 100
 
 
-def read_csv(path: Path) -> Columns:
-    """Commas, semicolons or tabs may separate, under any title rows. An empty cell is NaN."""
-    text = read_text(path, ascii_data=True).replace("\N{MINUS SIGN}", "-")
-    header = re.search(rf"^.*\b{TIME}\b.*$", text, re.MULTILINE | re.IGNORECASE)
-    if header is None:
-        raise DataError(f"{path}: no header row with the column {TIME}")
-    delimiter = max(",;\t", key=header[0].count)
-    names = [name.strip(' "#%').lower() for name in header[0].split(delimiter)]
-    if len(set(filter(None, names))) < len(list(filter(None, names))):
-        raise DataError(f"{path}: two columns have the same name")
-    body = re.sub(r"(?m)^[ \t,;]*\n", "", text[header.end() :] + "\n")
-    if not body:
-        raise DataError(f"{path}: no rows under the header")
-    try:
-        table = csv.read_csv(
-            io.BytesIO(body.encode()),
-            csv.ReadOptions(column_names=names, use_threads=False),
-            csv.ParseOptions(delimiter=delimiter),
-            csv.ConvertOptions(decimal_point="," if delimiter != "," and "," in body else "."),
-        )
-    except pa.ArrowInvalid as error:
-        raise DataError(f"{path}: not a readable CSV file ({error})") from None
-    columns = {name: np.array(column.to_numpy()) for name, column in zip(names, table.columns, strict=True)}
-    if RUN in columns and columns[RUN].dtype.kind == "f" and np.all(columns[RUN] % 1 == 0):
-        columns[RUN] = columns[RUN].astype(np.int64)
-    return columns
+def read_csv(path: Path, wanted: re.Pattern[str]) -> Columns:
+    """The columns whose whole names match ``wanted``. An empty cell is NaN."""
+    table = open_table(path, (RUN, TIME, *ORBIT), limit_bytes=MAX_TEXT_BYTES)
+    names = [name for name in table.header if wanted.fullmatch(name)]
+    with contextlib.suppress(DataError, pa.ArrowInvalid):
+        return _read_in_bulk(table, names)
+    return table.numbers(names, whole=(RUN, TIME), gaps=True)
+
+
+def _read_in_bulk(table: Table, names: list[str]) -> Columns:
+    """What `Table.numbers` gives, many times faster. It gives up on anything unusual."""
+    table.check_ending(names)
+    head = table.part(slice(_SAMPLE_ROWS))
+    head.numbers(names, whole=(RUN, TIME), gaps=True)  # which refuses a doubtful decimal mark
+    has_commas = table.delimiter != "," and any("," in text for name in names for text in head.texts(name))
+    lines = table.lines
+    if table.delimiter == BLANKS:
+        lines = [BLANKS.join(without_comment(line).split()) for line in lines]
+    labels = [name if name in names else f"unused {i}" for i, name in enumerate(table.header)]
+    arrow = csv.read_csv(
+        pa.BufferReader("\n".join(lines).encode()),
+        csv.ReadOptions(column_names=labels, use_threads=False),
+        csv.ParseOptions(delimiter=table.delimiter),
+        csv.ConvertOptions(
+            column_types={name: pa.int64() if name == TIME else pa.float64() for name in names},
+            include_columns=names,
+            null_values=GAPS,
+            decimal_point="," if has_commas else ".",
+        ),
+    )
+    columns = {name: np.array(arrow[name].to_numpy()) for name in names}
+    runs_are_whole = np.all((columns[RUN] == columns[RUN].round()) & (abs(columns[RUN]) < 2**31))
+    if arrow.num_rows != len(lines) or arrow[TIME].null_count or not runs_are_whole:
+        raise DataError(f"{table.path} is not a plain table")
+    return columns | {RUN: columns[RUN].astype(np.int64)}

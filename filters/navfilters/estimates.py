@@ -1,6 +1,7 @@
 """Estimates on disk, ours or anyone's."""
 
 import json
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,6 +33,8 @@ ESTIMATES = "estimates"
 RECORD = "_filter.json"  # Parquet readers pass over a name that starts so
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 INNOVATION_COLUMNS = ("nis_sum", "nis_count", "rejected_count")
+_PLAIN_COLUMNS = (RUN, TIME, *ORBIT, MASS, *QUATERNION, *INNOVATION_COLUMNS)
+_SCORED_COLUMN = re.compile("|".join([*_PLAIN_COLUMNS, "cov_.*", ".*_(bias|markov)_.*"]))
 
 
 class Failure(BaseModel):
@@ -97,9 +100,7 @@ def _read_record(path: Path) -> FilterRecord:
 
 
 def _run_reader(path: Path, runs: int) -> Callable[[int], Columns | None]:
-    files = (
-        [path] if path.is_file() else sorted(path.glob("*.parquet")) or sorted(path.glob("*.[cC][sS][vV]"))
-    )
+    files = [path] if path.is_file() else _files_in(path, ".parquet") or _files_in(path, ".csv", ".tsv")
     if not files:
         raise DataError(f"{path} holds no Parquet or CSV files")
     if path.is_dir() and {file.name for file in files} <= {file_name(run) for run in range(runs)}:
@@ -114,6 +115,11 @@ def _run_reader(path: Path, runs: int) -> Callable[[int], Columns | None]:
     return lambda run: select_rows(whole, order[bounds[run] : bounds[run + 1]])
 
 
+def _files_in(folder: Path, *suffixes: str) -> list[Path]:
+    """Without the hidden twins that macOS leaves on other disks."""
+    return sorted(file for file in folder.glob("[!.]*") if file.suffix.lower() in suffixes)
+
+
 def _read_own_file(path: Path, run: int, runs: int) -> Columns | None:
     table = _read(path, runs) if path.exists() else None
     if table and np.any(table[RUN] != run):
@@ -122,8 +128,9 @@ def _read_own_file(path: Path, run: int, runs: int) -> Columns | None:
 
 
 def _read(path: Path, runs: int) -> Columns:
-    is_text = path.suffix.lower() in _TEXT_SUFFIXES
-    return checked(read_csv(path) if is_text else parquet.decode(read_bytes(path), path), path, runs)
+    if path.suffix.lower() in _TEXT_SUFFIXES:
+        return checked(read_csv(path, _SCORED_COLUMN), path, runs)
+    return checked(parquet.decode(read_bytes(path), path), path, runs)
 
 
 def checked(written: Columns, path: Path, runs: int) -> Columns:
@@ -138,7 +145,7 @@ def checked(written: Columns, path: Path, runs: int) -> Columns:
         raise DataError(f"{path}: two columns differ only in case or spaces")
     if missing := [name for name in needed if name not in table]:
         raise DataError(f"{path}: no column {', '.join(missing)}")
-    for name in (*needed, *(name for name in (MASS, *INNOVATION_COLUMNS) if name in table)):
+    for name in filter(_SCORED_COLUMN.fullmatch, table):
         if name in (RUN, TIME) and table[name].dtype.kind not in "iu":
             raise DataError(f"{path}: {name} must be integers with no gaps; a float cannot hold nanoseconds")
         if table[name].dtype.kind not in "iuf":

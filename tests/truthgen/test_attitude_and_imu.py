@@ -229,7 +229,7 @@ def test_a_landmark_camera_on_the_users_landmarks_sees_the_one_it_points_at_on_i
     assert abs(stack(["body_azimuth_rad", "body_elevation_rad"], table)).max() < 1e-8
 
     (tmp_path / "sites.csv").write_text("id,latitude_deg,longitude_deg,height_m\n1,0,0,6378137\n")
-    with pytest.raises(DataError, match=r"sensors\.camera\.landmarks: .*id 1: height_m is a height"):
+    with pytest.raises(DataError, match=r"sensors\.camera\.landmarks: .*line 2: height_m is a height"):
         campaign(attitude=attitude, sensors=sensors)
     with pytest.raises(ConfigError, match=r"sensors\.camera: it needs an attitude"):
         campaign(sensors=sensors)

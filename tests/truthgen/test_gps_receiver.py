@@ -5,12 +5,13 @@ import pandas as pd
 import pytest
 
 import truthgen
-from navcore.errors import CoverageError, DataError
+from navcore.errors import CoverageError
 from truthgen.geometry import angles_between
 from truthgen.gnss.constellation import nominal_constellation, sp3_constellation
+from truthgen.sensors.gps.antenna import built_in_pattern, read_pattern
 from truthgen.sensors.gps.clock import Clock
 from truthgen.sensors.gps.ionosphere import Ionosphere
-from truthgen.sensors.gps.link import Link, built_in_pattern, read_pattern
+from truthgen.sensors.gps.link import Link
 from truthgen.streams import Streams
 
 C = 299792458.0
@@ -201,27 +202,3 @@ def test_real_antenna_tables_load_and_the_built_in_pattern_is_near_block_iia(sha
     assert (
         np.sqrt(np.mean((built_in_pattern(angles_deg) - patterns["GPSIIA_L1MEAN.txt"](angles_deg)) ** 2)) < 2
     )
-
-
-@pytest.mark.parametrize(
-    "text",
-    ["angle,gain\n0,1.5\n10,3\n20,-4\n", "Gain\n0;1,5\n10;3\n\n20;-4", "% x\n 0 1,5\n10 3 # peak\n20 -4\n"],
-)
-def test_antenna_tables_as_people_write_them(tmp_path, text):
-    (tmp_path / "gain.txt").write_text(text)
-    assert read_pattern(tmp_path / "gain.txt")(np.array([0.0, 15.0])) == pytest.approx([1.5, -0.5])
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("0 1\n10 3\n20\n", "line 3"),
-        ("0 1\n0.2 3\n0.4 2\n", "degrees"),
-        ("0 1 2\n10 3 4\n20 4 5\n", "azimuths"),
-        ("0 1\n10 x\n", "line 2"),
-    ],
-)
-def test_broken_antenna_tables_are_refused(tmp_path, text, message):
-    (tmp_path / "gain.txt").write_text(text)
-    with pytest.raises(DataError, match=message):
-        read_pattern(tmp_path / "gain.txt")

@@ -106,7 +106,7 @@ def test_a_future_epoch_works_with_modelled_earth_orientation_and_says_so(file, 
             "initial_state: the start is inside the earth, 6878.137 m",
         ),
         (["initial_state.position_m=[1,2]"], "initial_state.position_m: should have at least 3"),
-        (["initial_state.velocity_m_s=[0,4.7,6]"], "hits the earth"),
+        (["initial_state.velocity_m_s=[0,470,600]"], "hits the earth"),
         (
             ["forces.point_masses=['jupyter']"],
             "forces.point_masses.0: unknown body 'jupyter'; did you mean 'jupiter'?",

@@ -1,9 +1,9 @@
 """The bodies that a scenario may name, from catalogs/bodies.toml."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator
 
 from navcore.config import read_toml
 from navcore.errors import suggestion
@@ -20,15 +20,11 @@ class Body:
 BODIES = {name: Body(**figures) for name, figures in read_toml(CATALOGS / "bodies.toml").items()}
 
 
-def _lower_case(name: Any) -> Any:
-    return name.strip().lower() if isinstance(name, str) else name
-
-
 def _known(name: str) -> str:
-    if name not in BODIES:
+    if name.strip().lower() not in BODIES:
         raise ValueError(f"unknown body {name!r}; {suggestion(name, BODIES)}")
-    return name
+    return name.strip().lower()
 
 
-BodyName = Annotated[str, BeforeValidator(_lower_case), AfterValidator(_known)]
-EarthOrMoon = Annotated[Literal["earth", "moon"], BeforeValidator(_lower_case)]
+BodyName = Annotated[str, AfterValidator(_known)]
+EarthOrMoon = Literal["earth", "moon"]

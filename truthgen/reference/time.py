@@ -24,29 +24,46 @@ _CALENDAR = re.compile(
     r"(?P<year>\d{4})-(?:(?P<month>\d\d?)-(?P<day>\d\d?)|(?P<day_of_year>\d{3}))"
     r"(?:(?:T|\s+)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?)?"
 )
+_ZONED = re.compile(r"(?P<label>.*:.*?)\s*(?P<sign>[+-])(?P<hours>[01]\d):?(?P<minutes>[0-5]\d)(?:\s*UTC)?")
 _JULIAN = re.compile(r"(?P<kind>M?JD)\s*(?P<days>\d+(?:\.\d+)?)")
 
 
 def parse_epoch(text: str) -> int:
     """``t_tai_ns`` of a calendar, day-of-year or Julian date and its scale. Raises ValueError.
 
-    For example ``2020-03-15T12:00:00 UTC``, ``2020-075 12:00:00Z`` or ``JD 2458924.0 TDB``.
+    For example ``2020-03-15T12:00:00 UTC``, ``2020-075 12:00:00Z`` or ``JD 2458924.0 TDB``. An offset such as
+    ``+01:00`` is from UTC.
     """
-    match = re.fullmatch(rf"(.*?)\s*(?:Z\s*(?:UTC)?|({'|'.join(SCALES)}))", text.strip().upper())
-    if not match:
+    written = text.strip().upper()
+    if zoned := _ZONED.fullmatch(written):
+        label, scale = zoned["label"], "UTC"
+        ahead_minutes = int(f"{zoned['sign']}1") * (60 * int(zoned["hours"]) + int(zoned["minutes"]))
+    elif scaled := re.fullmatch(rf"(.*?)\s*(?:Z\s*(?:UTC)?|({'|'.join(SCALES)}))", written):
+        label, scale, ahead_minutes = scaled[1], scaled[2] or "UTC", 0
+    else:
         raise ValueError(f"{text!r} must end with its time scale: {', '.join(SCALES)}")
-    label, scale = match[1], match[2] or "UTC"
     try:
-        return tai_ns_of(*_split_label(label), scale)
+        julian = _JULIAN.fullmatch(label)
+        return tai_ns_of(
+            *(_split_julian(julian, scale) if julian else _split_calendar(label, ahead_minutes)), scale
+        )
     except (ValueError, OverflowError) as error:
         raise ValueError(f"{text!r}: {error}") from None
 
 
-def _split_label(label: str) -> tuple[datetime.date, int]:
-    if julian := _JULIAN.fullmatch(label):
-        origin = J2000_JD if julian["kind"] == "JD" else J2000_MJD
-        days, ns = divmod(round((Fraction(julian["days"]) - Fraction(origin - 0.5)) * DAY_NS), DAY_NS)
-        return _J2000_DATE + datetime.timedelta(days), ns
+def _split_julian(julian: re.Match[str], scale: str) -> tuple[datetime.date, int]:
+    origin = J2000_JD if julian["kind"] == "JD" else J2000_MJD
+    days, ns = divmod(round((Fraction(julian["days"]) - Fraction(origin - 0.5)) * DAY_NS), DAY_NS)
+    if abs(days) > 366 * (_LAST_YEAR - 2000):
+        raise ValueError(f"the year must be from {_FIRST_YEAR} to {_LAST_YEAR}; check JD against MJD")
+    date = _J2000_DATE + datetime.timedelta(days)
+    # ERFA spreads such a day's 86,401 seconds over one Julian day, and SPICE does not.
+    if scale == "UTC" and ns and _leap_ns(date) >= NS_PER_S:
+        raise ValueError(f"{date} had a leap second, so its Julian dates are ambiguous; give the time of day")
+    return date, ns
+
+
+def _split_calendar(label: str, ahead_minutes: int) -> tuple[datetime.date, int]:
     parts = _CALENDAR.fullmatch(label)
     if not parts:
         raise ValueError("write it as 2020-03-15T12:00:00, 2020-075T12:00:00 or JD 2458924.0, then the scale")
@@ -58,9 +75,10 @@ def _split_label(label: str) -> tuple[datetime.date, int]:
     else:
         date = datetime.date(year, int(parts["month"]), int(parts["day"]))
     hour, minute, second = int(parts["hour"] or 0), int(parts["minute"] or 0), Fraction(parts["second"] or 0)
-    if hour > 23 or minute > 59 or (second >= 60 and (hour, minute) != (23, 59)):
+    days, minutes = divmod(60 * hour + minute - ahead_minutes, 24 * 60)
+    if hour > 23 or minute > 59 or second >= (61 if minutes == 24 * 60 - 1 else 60):
         raise ValueError("no such time of day")
-    return date, round((hour * 3600 + minute * 60 + second) * NS_PER_S)
+    return date + datetime.timedelta(days), round((60 * minutes + second) * NS_PER_S)
 
 
 def tai_ns_of(date: datetime.date, ns_of_day: int, scale: str) -> int:
@@ -73,7 +91,7 @@ def tai_ns_of(date: datetime.date, ns_of_day: int, scale: str) -> int:
         if date.year < 1960:
             raise ValueError("UTC is not defined before 1960; use TT or TDB")
         behind_ns = _utc_lag_ns(date, min(ns_of_day / DAY_NS, 1.0))
-        leap_ns = _utc_lag_ns(date + datetime.timedelta(1), 0.0) - _utc_lag_ns(date, 1.0)
+        leap_ns = _leap_ns(date)
     elif scale == "TDB":
         behind_ns = -_AHEAD_OF_TAI_NS["TT"] - round(float(_tdb_minus_tt_s(label_ns / DAY_NS)) * NS_PER_S)
     else:
@@ -116,6 +134,10 @@ def tai_minus_utc_s(mjd_utc: Floats) -> Floats:
     _load_leap_seconds()
     # The bare ufunc does not warn of a "dubious year" for dates after ERFA's own release.
     return erfa.ufunc.dat(*erfa.jd2cal(2400000.5, mjd_utc))[0]
+
+
+def _leap_ns(date: datetime.date) -> int:
+    return _utc_lag_ns(date + datetime.timedelta(1), 0.0) - _utc_lag_ns(date, 1.0)
 
 
 def _utc_lag_ns(date: datetime.date, fraction: float) -> int:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, model_validator
 
-from navcore.config import NonNegative, Number, Section, Triple
+from navcore.config import TYPE_IN_ANY_CASE, NonNegative, Number, Section, Triple
 from truthgen.reference.bodies import BodyName, EarthOrMoon
 
 
@@ -72,7 +72,7 @@ class Tracking(_Pointing):
     """A body to point at."""
     latitude_deg: Annotated[Number, Field(ge=-90, le=90)] | None = None
     """In place of target: a site on the surface of body."""
-    longitude_deg: Number | None = None
+    longitude_deg: Annotated[Number, Field(ge=-360, le=360)] | None = None
     """East."""
 
     @model_validator(mode="after")
@@ -82,4 +82,4 @@ class Tracking(_Pointing):
         return self
 
 
-Phase = Annotated[Hold | Pointing | Tracking, Field(discriminator="type")]
+Phase = Annotated[Hold | Pointing | Tracking, Field(discriminator="type"), TYPE_IN_ANY_CASE]

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from navcore.config import NonNegative, Number, Positive, Section
 from navcore.constants import MOON_RADIUS_M
+from truthgen.limits import MAX_DURATION_S
 from truthgen.terrain.settings import TerrainSettings
 
 
@@ -22,7 +23,7 @@ class Descent(Section):
     """Of the coast."""
     ignition_height_m: Positive = 15e3
     """Its perilune."""
-    coast_s: Annotated[Number, Field(ge=1)] = 743.874
+    coast_s: Annotated[Number, Field(ge=1, le=MAX_DURATION_S)] = 743.874
     """From the epoch to ignition; the default starts near 25 km."""
     powered_s: Annotated[Number, Field(ge=10, le=5000)] = 660.0
     """From ignition to the end."""

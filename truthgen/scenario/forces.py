@@ -4,14 +4,14 @@ from typing import Annotated
 
 from pydantic import Field, model_validator
 
-from navcore.config import Count, NonNegative, Number, Positive, Section
+from navcore.config import Count, FileName, NonNegative, Number, Positive, Section
 from navcore.harmonics import MAX_DEGREE
 from truthgen.reference.bodies import BodyName
-from truthgen.scenario.initial_state import Window
+from truthgen.scenario.times import Window
 
 
 class EarthField(Section):
-    field: str = "EGM96"
+    field: FileName = "EGM96"
     """The built-in field, or an ICGEM, PDS SHADR or GMAT file. GM and radius come with it."""
     degree: Annotated[Count, Field(le=MAX_DEGREE)] = 32
     """The built-in fields go to 120."""
@@ -26,7 +26,7 @@ class EarthField(Section):
 
 
 class MoonField(EarthField):
-    field: str = "GRAIL"
+    field: FileName = "GRAIL"
     """The built-in field, or an ICGEM, PDS SHADR or GMAT file. GM and radius come with it."""
     frame: str = "MOON_PA_DE440"
     """The SPICE frame of the coefficients. Any other than DE440's needs its kernels."""

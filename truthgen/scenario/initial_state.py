@@ -1,27 +1,25 @@
-"""``[initial_state]``, and the uncertainty about it: ``[dispersion]`` and ``[prior]``."""
+"""``[initial_state]``, and the spread of runs about it: ``[dispersion]``."""
 
 import math
-from itertools import pairwise
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from navcore.config import NonNegative, Number, Positive, Section, Triple
+from navcore.config import FileName, NonNegative, Number, Section, Triple, check_file_name
 from truthgen.reference.bodies import EarthOrMoon
 
 
-def _ordered(window: tuple[float, float]) -> tuple[float, float]:
-    if window[0] > window[1]:
-        raise ValueError(f"it ends at {window[1]}, before its start at {window[0]}")
-    return window
+def _lines_or_file_name(tle: str | tuple[str, ...]) -> str | tuple[str, ...]:
+    is_file = isinstance(tle, str) and not re.search(r"^\s*[12] \S{5}.* ", tle, re.MULTILINE)
+    return check_file_name(str(tle)) if is_file else tle
 
 
 def _on_each_axis(sigma: Any) -> Any:
     return sigma if isinstance(sigma, list | tuple) else (sigma,) * 3
 
 
-Window = Annotated[tuple[NonNegative, NonNegative], AfterValidator(_ordered)]
-_Sigmas = Annotated[tuple[NonNegative, NonNegative, NonNegative], BeforeValidator(_on_each_axis)]
+Sigmas = Annotated[tuple[NonNegative, NonNegative, NonNegative], BeforeValidator(_on_each_axis)]
 
 
 class Elements(Section):
@@ -70,9 +68,9 @@ class InitialState(Section):
     """Relative to the centre."""
     elements: Elements | None = None
     """In place of the two vectors."""
-    tle: str | tuple[str, ...] | None = None
+    tle: Annotated[str | tuple[str, ...], AfterValidator(_lines_or_file_name)] | None = None
     """A two-line element set, as its lines or a file. SGP4 carries it to the epoch, by default its own."""
-    oem: str | None = None
+    oem: FileName | None = None
     """A CCSDS OEM file, which also gives the centre. The epoch is by default its first."""
 
     @property
@@ -97,54 +95,11 @@ class Dispersion(Section):
     """Axes of the sigmas: ICRF, or radial, along-track and cross-track."""
     body: EarthOrMoon | None = None
     """The body of the orbit for those axes. Default: the initial state's; in a prior, the centre."""
-    position_sigma_m: _Sigmas = (0.0, 0.0, 0.0)
+    position_sigma_m: Sigmas = (0.0, 0.0, 0.0)
     """One number, or one for each axis."""
-    velocity_sigma_m_s: _Sigmas = (0.0, 0.0, 0.0)
+    velocity_sigma_m_s: Sigmas = (0.0, 0.0, 0.0)
     """The same."""
     mass_sigma_kg: NonNegative = 0.0
     """Of the initial mass."""
     attitude_sigma_rad: NonNegative = 0.0
     """A constant pointing error about each body axis."""
-
-
-class Prior(Dispersion):
-    """What a filter is told at the start of each arc."""
-
-    position_sigma_m: _Sigmas = (1000.0, 1000.0, 1000.0)
-    """One number, or one for each axis."""
-    velocity_sigma_m_s: _Sigmas = (1.0, 1.0, 1.0)
-    """The same."""
-    attitude_sigma_rad: Positive = 1e-3
-    """About each body axis, where the scenario has an attitude."""
-    mean: Literal["drawn", "nominal", "truth"] = "drawn"
-    """The truth plus an error drawn from the sigmas; the nominal orbit with the dispersion's sigmas; or the
-    truth itself, as some papers do, which gives it away."""
-    arcs_s: tuple[Window, ...] = ()
-    """[start, stop] pairs. Filters start afresh in each and are scored only there. Default: one whole arc."""
-
-    @model_validator(mode="after")
-    def _is_usable(self) -> "Prior":
-        if any(later[0] <= earlier[1] for earlier, later in pairwise(self.arcs_s)):
-            raise ValueError("each of arcs_s must start after the one before it has ended")
-        if min(*self.position_sigma_m, *self.velocity_sigma_m_s) == 0:
-            raise ValueError("position_sigma_m and velocity_sigma_m_s must be positive")
-        if self.mean == "nominal":
-            if any(start_s > 0 for start_s, _ in self.arcs_s):
-                raise ValueError('mean = "nominal" serves only an arc that starts at 0')
-            if any(
-                getattr(self, key) != getattr(Prior(), key)
-                for key in set(Dispersion.model_fields) - {"attitude_sigma_rad"}
-            ):
-                raise ValueError('mean = "nominal" takes its sigmas from [dispersion]; give none here')
-        return self
-
-
-class Scoring(Section):
-    """The epochs at which estimates are due: a grid in each arc, and its end unless an event sets that."""
-
-    step_s: Positive | None = None
-    """Default: the scenario's step_s. The truth table gains any of these epochs that it lacks."""
-    also_s: tuple[NonNegative, ...] = ()
-    """Further epochs, within the arcs."""
-    skip_s: NonNegative = 0.0
-    """Leave out this much at the start of each arc, while filters converge."""

@@ -2,11 +2,12 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, StrictBool, model_validator
+from pydantic import AfterValidator, Field, StrictBool, model_validator
 
-from navcore.config import Name, NonNegative, Number, Positive, PositiveCount, Section, Triple
+from navcore.config import FileName, Name, Number, Positive, PositiveCount, Section, Triple
 from navcore.manifest import SlewErrors
 from truthgen.reference.bodies import EarthOrMoon
+from truthgen.scenario.times import AfterEpoch, FromEpoch
 
 FRAME_AXES = {"icrf": "xyz", "vnb": "vnb", "rtn": "rtn"}
 
@@ -35,7 +36,7 @@ class Event(Section):
 
 
 class Moment(Section):
-    t_s: NonNegative | None = None
+    t_s: FromEpoch | None = None
     """Seconds from the epoch."""
     event: Name | None = None
     """In place of t_s: the name of an event."""
@@ -69,9 +70,9 @@ class Target(Goals, Moment):
 
     body: EarthOrMoon | None = None
     """Default: that of the event, or else that of the burn."""
-    within_s: Positive | None = None
+    within_s: AfterEpoch | None = None
     """Look for the event until this time from the epoch. Default: duration_s."""
-    vary: str | None = None
+    vary: Annotated[str, AfterValidator(str.lower)] | None = None
     """Letters of the burn's axes that may change, such as "v". Default: all three."""
     together_with: tuple[Name, ...] = ()
     """Other burns to vary with this one, as little as may be, to reach a position and velocity at t_s."""
@@ -104,7 +105,7 @@ class Burn(Moment):
     isp_s: Positive | None = None
     """If given, the burn uses up mass."""
     target: Target | None = None
-    aim_at_s: Positive | None = None
+    aim_at_s: AfterEpoch | None = None
     """With [guidance], a run aims this burn at the nominal position at that time, whatever its target."""
 
     @model_validator(mode="after")
@@ -131,7 +132,7 @@ class Guidance(Section):
     """The same."""
     lead_s: Annotated[Number, Field(ge=10)] = 600.0
     """How long before each of [burns] that estimate is made."""
-    errors: str | None = None
+    errors: FileName | None = None
     """A CSV file of run, burn (from 0) and x_m to vz_m_s: errors to use in place of drawn ones. Feeding a
     filter's own errors back, burn by burn, closes the loop."""
 
@@ -154,11 +155,11 @@ class ThrustArc(Section):
     """With direction."""
     direction: Literal["velocity", "anti-velocity"] | Triple | None = None
     """Along or against the velocity relative to the centre, or a fixed vector on ICRF axes."""
-    start_s: NonNegative = 0.0
+    start_s: FromEpoch = 0.0
     """Seconds from the epoch."""
-    stop_s: Positive | None = None
+    stop_s: AfterEpoch | None = None
     """Default: the end of the scenario."""
-    table: str | None = None
+    table: FileName | None = None
     """A CSV file of t_s, thrust_n, x, y, z. Thrust holds to the next row; the direction is interpolated."""
 
     @model_validator(mode="after")

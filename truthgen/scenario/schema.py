@@ -1,50 +1,43 @@
 """The top level of a scenario file, and the checks that span its tables."""
 
-import datetime
 import math
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PrivateAttr, StrictInt, model_validator
+from pydantic import Field, PrivateAttr, StrictInt, model_validator
 
 from navcore.arrays import Floats
-from navcore.config import Count, Name, Number, Positive, PositiveCount, Section
+from navcore.config import Count, FileName, Name, Number, Positive, PositiveCount, Section
 from navcore.constants import NS_PER_S
 from navcore.dataset import nanoseconds
 from navcore.errors import ConfigError, suggestion
 from navcore.filter_settings import resolve_presets
 from navcore.manifest import BurnErrors, ThrustErrors
+from truthgen.limits import MAX_DURATION_S, MAX_RUNS, check_rows
 from truthgen.reference.bodies import EarthOrMoon
 from truthgen.reference.time import parse_epoch
 from truthgen.scenario.attitude import Phase
 from truthgen.scenario.descent import Descent, Ground
+from truthgen.scenario.estimation import Onboard, Prior, Scoring
 from truthgen.scenario.forces import Forces, Integrator, Spacecraft
-from truthgen.scenario.initial_state import Dispersion, InitialState, Prior, Scoring
+from truthgen.scenario.initial_state import Dispersion, InitialState
 from truthgen.scenario.maneuvers import Burn, Event, Guidance, Slews, ThrustArc
+from truthgen.scenario.plausibility import check_apsis, check_initial_state
+from truthgen.scenario.times import Epoch
 from truthgen.sensors import AnySensor
-
-MAX_RUNS = 1_000_000
-MAX_DURATION_S = 20 * 365.25 * 86400
-
-
-def _epoch_text(epoch: Any) -> str:
-    if isinstance(epoch, datetime.datetime) and epoch.tzinfo:  # TOML's own form, with Z or an offset
-        epoch = f"{epoch.astimezone(datetime.UTC).replace(tzinfo=None).isoformat()} UTC"
-    parse_epoch(str(epoch))
-    return str(epoch)
 
 
 class TrajectorySource(Section):
     """In place of an initial state."""
 
-    transfer: str | None = None
+    transfer: FileName | None = None
     """The output of `truthgen transfer`, or the standard "gto-nrho-22-turns". It starts at the epoch. With
     [guidance] it is flown under the scenario's forces, errors and dispersion; without, taken as it is."""
     descent: Descent | None = None
-    oem: str | None = None
+    oem: FileName | None = None
     """A CCSDS OEM file, text or XML, taken as the truth. [forces] is then what filters are told."""
-    spk: str | None = None
+    spk: FileName | None = None
     """A SPICE SPK file, in the same way."""
     naif_id: StrictInt | None = None
     """The object to take from the SPK file."""
@@ -61,17 +54,12 @@ class TrajectorySource(Section):
         return self
 
 
-class Onboard(Section):
-    gravity_degree: Count = 8
-    """The degree to which the dataset hands filters each gravity field."""
-
-
 class Scenario(Section):
     name: str
     """Shown in reports."""
     description: str = ""
     """One line."""
-    epoch: Annotated[str, BeforeValidator(_epoch_text)] | None = None
+    epoch: Epoch | None = None
     """A date and its scale: UTC, TAI, TT, TDB or GPS. Times in seconds count SI seconds from it. Required,
     unless an OEM, SPK or TLE gives it."""
     duration_s: Annotated[Number, Field(ge=1e-3, le=MAX_DURATION_S)] | None = None
@@ -82,7 +70,7 @@ class Scenario(Section):
     """Default for --runs."""
     seed: Count = 0
     """Default for --seed."""
-    kernels: tuple[str, ...] = ()
+    kernels: tuple[FileName, ...] = ()
     """Further SPICE kernels. Every path in a scenario is relative to its file, or to a --data folder."""
     earth_orientation: Literal["iers", "model"] = "iers"
     """Measured parameters, or none of them, for epochs that the IERS series do not reach."""
@@ -139,6 +127,7 @@ class Scenario(Section):
         t_s = np.array(self.slews.times_s)
         if self.slews.around is not None:
             schedule = self.sensors[self.slews.around].schedule
+            check_rows(duration_s / (schedule.repeat_s or duration_s), "slews.around", "slews")
             repeats_s = np.arange(0.0, duration_s, schedule.repeat_s or duration_s)
             t_s = np.append(t_s, np.add.outer(repeats_s, schedule.windows_s))
         return np.unique(nanoseconds(t_s[(t_s > 0) & (t_s < duration_s)])) / NS_PER_S
@@ -179,6 +168,38 @@ class Scenario(Section):
 
     def _changes(self, key: str) -> bool:
         return bool(getattr(self, key) != Scenario.model_fields[key].default)
+
+    @model_validator(mode="after")
+    def _is_in_metres(self) -> "Scenario":
+        if any(event.type == "impact" for event in self.events.values()):
+            return self
+        if self.initial_state:
+            check_initial_state(self.initial_state)
+        for name, burn in self.burns.items():
+            for key in ("periapsis_altitude_m", "apoapsis_altitude_m") if burn.target else ():
+                check_apsis(getattr(burn.target, key), f"burns.{name}.target.{key}")
+        return self
+
+    @model_validator(mode="after")
+    def _tables_are_within_limits(self) -> "Scenario":
+        """Before anything is flown. Where only the flight tells a run's length, they are checked then."""
+        if self.duration_s is None:
+            return self
+        counts = {
+            "step_s": self.duration_s / self.step_s,
+            "scoring.step_s": self.duration_s / (self.scoring.step_s or math.inf),
+        }
+        if random := self.forces.random_acceleration:
+            counts["forces.random_acceleration.hold_s"] = self.duration_s / random.hold_s
+        if not any(event.stop or event.type == "impact" for event in self.events.values()):
+            for name, sensor in self.sensors.items():
+                counts[f"sensors.{name}.schedule"] = sensor.schedule.most_samples(self.duration_s)
+        try:
+            for key, count in counts.items():
+                check_rows(count, key)
+        except ConfigError as error:
+            raise ValueError(str(error)) from None
+        return self
 
     @model_validator(mode="after")
     def _forces_have_what_they_need(self) -> "Scenario":

@@ -64,6 +64,8 @@ class Instrument:
     """For the manifest: all that a filter's model needs, and nothing of the truth."""
     onboard_tables: dict[str, Columns] = field(default_factory=dict)
     """What the vehicle is told in every run, by kind; stored as onboard/KIND_SENSOR."""
+    candidates: int = 1
+    """How many rows it weighs at each sample, such as one for each satellite; for the limit on rows."""
 
 
 @dataclass(frozen=True)
@@ -125,3 +127,13 @@ def seen_rows(count: int, causes: dict[str, Bools]) -> tuple[Bools, dict[str, in
     """The rows that no cause hides, and `Observation.hidden`."""
     seen = ~np.any([np.zeros(count, bool), *causes.values()], axis=0)
     return seen, {cause: int(rows.sum()) for cause, rows in causes.items()}
+
+
+def best_rows(sample: Ints, merit: Floats, seen: Bools, most: int) -> Bools:
+    """Of the rows that are seen, the ``most`` with the highest merit at each sample."""
+    rows = np.flatnonzero(seen)
+    ranked = rows[np.lexsort((-merit[rows], sample[rows]))]
+    rank = np.arange(len(rows)) - np.searchsorted(sample[rows], sample[ranked])
+    best = np.zeros(len(seen), bool)
+    best[ranked[rank < most]] = True
+    return best

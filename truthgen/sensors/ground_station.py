@@ -1,7 +1,4 @@
-"""Two-way range, its rate and pointing angles from antennas on the Earth, tagged at reception.
-
-Light time is solved on geocentric axes, where the stations' clocks and coordinates belong.
-"""
+"""Two-way range, its rate and pointing angles from antennas on the Earth, tagged at reception."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -13,24 +10,30 @@ from pydantic import Field
 
 from navcore.arrays import Floats
 from navcore.columns import POSITION, Columns, split
-from navcore.config import Name, NonNegative, Number, Positive, PositiveCount, Section
-from navcore.constants import SPEED_OF_LIGHT_M_S
+from navcore.config import FileName, Name, NonNegative, Number, Positive, PositiveCount, Section
 from navcore.ephemeris import ITRF, Ephemeris
 from navcore.errors import ConfigError, DataError, suggestion
-from truthgen.geometry import dots, lengths, units
-from truthgen.limits import check_rows
+from truthgen.geometry import lengths
 from truthgen.reference.inputs import Inputs
 from truthgen.reference.stations import read_stations
-from truthgen.sensors.base import Installation, Instrument, Observation, Reading, Sensor, seen_rows
+from truthgen.sensors.base import Installation, Instrument, Observation, Reading, Sensor, best_rows, seen_rows
 from truthgen.sensors.error_terms import AngleErrors, Errors, LengthErrors, SpeedErrors, gauss_markov
 from truthgen.sensors.sight import is_blocked
+from truthgen.sensors.two_way import solve_round_trip
 from truthgen.streams import Streams
 from truthgen.trajectories.flight import Flight
 
-_C = SPEED_OF_LIGHT_M_S
 _ONE_AT_EACH_COMPLEX = ("DSS-14", "DSS-43", "DSS-63")
 _SCALE_HEIGHT_M = 8000.0
-_LIGHT_TIME_PASSES = 4  # each gains a factor of v/c
+
+
+@dataclass(frozen=True)
+class _Network:
+    names: np.ndarray
+    itrf_m: Floats
+    axes: Floats
+    """For each station, north, east and up as rows."""
+    zenith_delay_m: Floats
 
 
 class Troposphere(Section):
@@ -63,7 +66,7 @@ class GroundStation(Sensor):
     """Tracking from the ground. Slow terms under the errors are common to all stations."""
 
     type: Literal["ground_station"]
-    file: str | None = None
+    file: FileName | None = None
     """A CSV file of station and either x_m, y_m, z_m (ITRF) or latitude_deg, longitude_deg (east), height_m.
     Default: the Deep Space Network."""
     stations: tuple[Name, ...] = ()
@@ -106,7 +109,7 @@ class GroundStation(Sensor):
             "station_biases": self.station_biases.by_quantity(),
         }
         return Instrument(
-            partial(self._observe, site.world.ephemeris, network), settings, {"stations": table}
+            partial(self._observe, site.world.ephemeris, network), settings, {"stations": table}, len(names)
         )
 
     def _load(self, inputs: Inputs) -> dict[str, Floats]:
@@ -115,20 +118,19 @@ class GroundStation(Sensor):
             places = read_stations(path)
         except DataError as error:
             raise DataError(f"file: {error}") from None
+        spelled = {name.casefold(): name for name in places}
         for name in self.stations:
-            if name not in places:
+            if name.casefold() not in spelled:
                 raise ConfigError(f"stations: {path.name} has no {name!r}; {suggestion(name, places)}")
-        return {
-            name: places[name] for name in self.stations or (places if self.file else _ONE_AT_EACH_COMPLEX)
-        }
+        wanted = self.stations or (places if self.file else _ONE_AT_EACH_COMPLEX)
+        return {name: places[name] for name in (spelled[given.casefold()] for given in wanted)}
 
     def _observe(
-        self, ephemeris: Ephemeris, network: "_Network", flight: Flight, t_s: Floats, streams: Streams
+        self, ephemeris: Ephemeris, network: _Network, flight: Flight, t_s: Floats, streams: Streams
     ) -> Observation:
         count = len(network.names)
-        check_rows(len(t_s) * count, "the ground stations' schedule")
         sample, which = np.divmod(np.arange(len(t_s) * count), count)
-        link = _solve_link(ephemeris, flight, t_s[sample], network.itrf_m[which], network.axes[which])
+        link = solve_round_trip(ephemeris, flight, t_s[sample], network.itrf_m[which], network.axes[which])
         vehicle_m = flight.trajectory.state(link.bounce_s.clip(min=0.0))[:, :3]
         lowest_rad = np.minimum(link.down.elevation_rad(), link.up.elevation_rad())
         seen, hidden = seen_rows(
@@ -142,8 +144,7 @@ class GroundStation(Sensor):
                 | is_blocked(ephemeris, link.bounce_s, vehicle_m, -link.up.line_m, ["moon"]),
             },
         )
-        order = np.argsort(np.where(seen, -lowest_rad, np.inf).reshape(-1, count), axis=1)
-        seen &= np.argsort(order, axis=1).ravel() < (self.max_stations or count)
+        seen = best_rows(sample, lowest_rad, seen, self.max_stations or count)
 
         air = self.troposphere
         weather_m = [
@@ -169,74 +170,3 @@ class GroundStation(Sensor):
                 effects["station_bias"] = sigma * np.array(draws)[which[seen]]
             readings[quantity] = Reading(ideal[quantity][seen], effects, wraps=quantity == "azimuth")
         return Observation(sample[seen], readings, {"station": network.names[which[seen]]}, hidden)
-
-
-@dataclass(frozen=True)
-class _Network:
-    names: np.ndarray
-    itrf_m: Floats
-    axes: Floats
-    """For each station, north, east and up as rows."""
-    zenith_delay_m: Floats
-
-
-@dataclass(frozen=True)
-class _Leg:
-    """From the station, at its end of one leg, to the vehicle at the bounce."""
-
-    line_m: Floats
-    station_m_s: Floats
-    local_m: Floats
-    """The line on north, east and up."""
-    local_m_s: Floats
-
-    def elevation_rad(self, ahead_s: float = 0.0) -> Floats:
-        north, east, up = (self.local_m + ahead_s * self.local_m_s).T
-        return np.arctan2(up, np.hypot(north, east))
-
-
-@dataclass(frozen=True)
-class _Link:
-    bounce_s: Floats
-    down: _Leg
-    up: _Leg
-    range_rate_m_s: Floats
-
-    def air_masses(self, ahead_s: float) -> Floats:
-        """The delay over that at the zenith, as a mean of the two legs."""
-        elevation = np.array([leg.elevation_rad(ahead_s) for leg in (self.down, self.up)]).clip(min=-0.01)
-        return np.mean(1 / (np.sin(elevation) + 0.00143 / (np.tan(elevation) + 0.0445)), axis=0)
-
-
-def _solve_link(ephemeris: Ephemeris, flight: Flight, t_s: Floats, itrf_m: Floats, axes: Floats) -> _Link:
-    def station_m(at_s: Floats) -> Floats:
-        return np.einsum("nij,nj->ni", ephemeris.rotation_to_icrf(ITRF, at_s), itrf_m)
-
-    def leg(at_s: Floats) -> _Leg:
-        turn = ephemeris.rotation_to_icrf(ITRF, at_s)
-        turning = ephemeris.rotation_to_icrf(ITRF, at_s + 0.5) - ephemeris.rotation_to_icrf(ITRF, at_s - 0.5)
-        line_m = vehicle[:, :3] - station_m(at_s)
-        itrf_m_s = np.einsum("nji,nj->ni", turn, vehicle[:, 3:])
-        itrf_m_s += np.einsum("nji,nj->ni", turning, vehicle[:, :3])
-        return _Leg(
-            line_m,
-            np.einsum("nij,nj->ni", turning, itrf_m),
-            np.einsum("nki,nji,nj->nk", axes, turn, line_m),
-            np.einsum("nki,ni->nk", axes, itrf_m_s),
-        )
-
-    receiver_m, bounce_s = station_m(t_s), t_s
-    for _ in range(_LIGHT_TIME_PASSES):
-        flown_s = bounce_s.clip(min=0.0)
-        vehicle = flight.trajectory.state(flown_s)[:, :6] - ephemeris.state("earth", flown_s)
-        bounce_s = t_s - lengths(vehicle[:, :3] - receiver_m) / _C
-    sent_s = 2 * bounce_s - t_s
-    for _ in range(2):
-        sent_s = bounce_s - lengths(vehicle[:, :3] - station_m(sent_s)) / _C
-    down, up = leg(t_s), leg(sent_s)
-
-    # Differentiating each leg's light-time equation gives the pace of its start against that of its end.
-    outward, inward = units(up.line_m), units(down.line_m)
-    bounce_pace = (_C + dots(inward, down.station_m_s)) / (_C + dots(inward, vehicle[:, 3:]))
-    sent_pace = (_C - dots(outward, vehicle[:, 3:])) / (_C - dots(outward, up.station_m_s))
-    return _Link(bounce_s, down, up, _C / 2 * (1 - bounce_pace * sent_pace))

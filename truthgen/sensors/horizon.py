@@ -10,22 +10,22 @@ from pydantic import Field, StrictBool
 from navcore.arrays import Bools, Floats, Ints
 from navcore.columns import Columns, split
 from navcore.config import Degrees, NonNegative, Number, Positive, Section
-from navcore.constants import EARTH_FLATTENING, SPEED_OF_LIGHT_M_S
-from navcore.ephemeris import BARYCENTER, ITRF, Ephemeris
+from navcore.constants import EARTH_FLATTENING
+from navcore.ephemeris import ITRF, Ephemeris
 from truthgen.dynamics.trajectory import Trajectory
 from truthgen.geometry import angles_between, dots, lengths, units
-from truthgen.limits import check_rows
 from truthgen.reference.bodies import BODIES
 from truthgen.reference.stars import bright_stars, star_directions
 from truthgen.sensors.base import Installation, Instrument, Observation, Reading, Sensor, seen_rows
 from truthgen.sensors.error_terms import AngleErrors, Errors
-from truthgen.sensors.sight import aberrated, aberrated_radius, to_body_m
+from truthgen.sensors.sight import aberrated, aberrated_radius, barycentric_beta, to_body_m
 from truthgen.streams import Streams
 from truthgen.trajectories.flight import Flight
 
 _BODIES = ("earth", "moon")
 _LOWEST_STAR_RAD, _SYNTHETIC_STAR_RAD = np.radians(0.3), np.radians(3.0)
 _SIZE_STEP = 0.01  # sigmas follow the body's size in steps of this share, or they would give it away
+_SEARCH_ROWS = 100  # what a search of the catalogue counts as, towards the limit on rows
 _CHUNK = 500  # sightings for which stars are chosen at once
 
 
@@ -139,9 +139,8 @@ class StarHorizon(Sensor):
                 for body in _BODIES
             },
         }
-        return Instrument(
-            partial(self._observe, world.ephemeris, site.nominal.trajectory, catalogue), settings
-        )
+        observe = partial(self._observe, world.ephemeris, site.nominal.trajectory, catalogue)
+        return Instrument(observe, settings, candidates=_SEARCH_ROWS if catalogue else 1)
 
     def _disc(
         self, ephemeris: Ephemeris, trajectory: Trajectory, t_s: Floats, body: Ints | None = None
@@ -160,9 +159,7 @@ class StarHorizon(Sensor):
         if self.oblate:
             pole = ephemeris.rotation_to_icrf(ITRF, t_s)[:, :, 2] * (body == 0)[:, None]
             stretch += EARTH_FLATTENING / (1 - EARTH_FLATTENING) * pole[:, :, None] * pole[:, None, :]
-        beta = (
-            self.aberration * (states[:, 3:6] - ephemeris.state(BARYCENTER, t_s)[:, 3:]) / SPEED_OF_LIGHT_M_S
-        )
+        beta = self.aberration * barycentric_beta(ephemeris, t_s, states[:, 3:6])
         radius_m = np.array([BODIES[name].radius_m for name in _BODIES])[body]
         to_sun = units(ephemeris.position_m("sun", t_s) - states[:, :3])
         return _Disc(body, lines_m[body, np.arange(len(t_s))], radius_m, stretch, beta, to_sun)
@@ -187,7 +184,6 @@ class StarHorizon(Sensor):
             )
             found = self._usable(disc, stars[:, None])[0][:, 0]
         else:
-            check_rows(len(t_s) * 100, "the horizon camera's schedule")
             parts = [slice(first, first + _CHUNK) for first in range(0, len(t_s) + 1, _CHUNK)]
             chosen = np.concatenate(
                 [self._choose(disc.rows(part), catalogue[1], wanted[part]) for part in parts]

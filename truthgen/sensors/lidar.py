@@ -7,17 +7,23 @@ import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
 from navcore.arrays import Floats
-from navcore.columns import POSITION, Columns, split, stack
-from navcore.config import Count, Degrees, Number, Positive, PositiveCount
-from navcore.csv_tables import read_numeric_csv
+from navcore.columns import POSITION, Columns, select_rows, stack
+from navcore.config import Count, Degrees, FileName, Number, Positive, PositiveCount
 from navcore.ephemeris import SURFACE_FRAMES, Ephemeris
 from navcore.errors import ConfigError, DataError
 from truthgen.geometry import lengths
-from truthgen.limits import check_rows
 from truthgen.reference.bodies import EarthOrMoon
 from truthgen.reference.inputs import Inputs
-from truthgen.reference.sites import site_positions_m
-from truthgen.sensors.base import Installation, Instrument, MountedSensor, Observation, Reading, seen_rows
+from truthgen.reference.sites import read_landmarks
+from truthgen.sensors.base import (
+    Installation,
+    Instrument,
+    MountedSensor,
+    Observation,
+    Reading,
+    best_rows,
+    seen_rows,
+)
 from truthgen.sensors.error_terms import AngleErrors, Errors, LengthErrors
 from truthgen.streams import Streams
 from truthgen.trajectories.flight import Flight
@@ -36,7 +42,7 @@ class Lidar(MountedSensor):
     type: Literal["lidar"]
     body: EarthOrMoon = "moon"
     """Where the landmarks are."""
-    landmarks: str = "apollo"
+    landmarks: FileName = "apollo"
     """The Apollo reflectors, or a CSV file of id, latitude_deg, longitude_deg (east) and height_m."""
     only: tuple[Count, ...] = ()
     """The ids to use. Default: all."""
@@ -77,9 +83,8 @@ class Lidar(MountedSensor):
     def install(self, site: Installation) -> Instrument:
         landmarks = self._load(site.world.inputs)
         settings = self.mounting_settings() | {"body": self.body, "frame": SURFACE_FRAMES[self.body]}
-        return Instrument(
-            partial(self._observe, site.world.ephemeris, landmarks), settings, {"landmarks": landmarks}
-        )
+        observe = partial(self._observe, site.world.ephemeris, landmarks)
+        return Instrument(observe, settings, {"landmarks": landmarks}, len(landmarks["landmark"]))
 
     def _load(self, inputs: Inputs) -> Columns:
         apollo = self.landmarks == "apollo"
@@ -88,33 +93,19 @@ class Lidar(MountedSensor):
             if apollo
             else inputs.find(self.landmarks, "landmarks")
         )
-        table = read_numeric_csv(path, ("id", "latitude_deg", "longitude_deg", "height_m"))
-        ids = table["id"]
-        for wrong, problem in (
-            ((ids % 1 != 0) | (ids < 0) | (ids > 2**53), "an id is a whole number from 0"),
-            (np.isin(ids, np.sort(ids)[1:][np.diff(np.sort(ids)) == 0]), "the id is used twice"),
-            ((abs(table["latitude_deg"]) > 90) | (abs(table["longitude_deg"]) > 360), "no such place"),
-            (abs(table["height_m"]) > 3e4, "height_m is a height above the surface, not a radius"),
-        ):
-            if wrong.any():
-                raise DataError(f"landmarks: {path}, id {ids[wrong.argmax()]:g}: {problem}")
+        try:
+            landmarks = read_landmarks(path, self.body)
+        except DataError as error:
+            raise DataError(f"landmarks: {error}") from None
+        ids = landmarks["landmark"]
         if unknown := set(self.only) - set(ids):
             raise ConfigError(f"only: {path.name} has no id {min(unknown)}")
-        kept = np.isin(ids, self.only or ids)
-        latitude, longitude = np.radians([table["latitude_deg"][kept], table["longitude_deg"][kept]])
-        positions_m = site_positions_m(self.body, latitude, longitude, table["height_m"][kept])
-        places: Columns = {
-            "landmark": ids[kept].astype(np.int64),
-            "latitude_rad": latitude,
-            "longitude_rad": longitude,
-        }
-        return places | split(POSITION, positions_m)
+        return select_rows(landmarks, np.isin(ids, self.only or ids))
 
     def _observe(
         self, ephemeris: Ephemeris, landmarks: Columns, flight: Flight, t_s: Floats, streams: Streams
     ) -> Observation:
         count = len(landmarks["landmark"])
-        check_rows(len(t_s) * count, "the lidar's schedule")
         to_icrf = ephemeris.rotation_to_icrf(SURFACE_FRAMES[self.body], t_s)
         from_body_m = self.position_m(flight, t_s) - ephemeris.position_m(self.body, t_s)
         lines_m = np.einsum("tij,ti->tj", to_icrf, from_body_m)[:, None] - stack(POSITION, landmarks)
@@ -144,9 +135,9 @@ class Lidar(MountedSensor):
                 )
 
         seen, hidden = seen_rows(len(t_s) * count, {cause: rows.ravel() for cause, rows in causes.items()})
-        seen = seen.reshape(len(t_s), count)
-        rank = np.argsort(np.argsort(np.where(seen, -values["site_elevation"], np.inf), axis=1), axis=1)
-        sample, which = np.nonzero(seen & (rank < self.targets))
+        samples = np.arange(len(t_s)).repeat(count)
+        seen = best_rows(samples, values["site_elevation"].ravel(), seen, self.targets)
+        sample, which = np.nonzero(seen.reshape(len(t_s), count))
         readings = {
             name: Reading(values[name][sample, which], wraps="azimuth" in name)
             for name in self.errors_by_quantity()

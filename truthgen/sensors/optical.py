@@ -10,14 +10,13 @@ from pydantic import BeforeValidator, Field, StrictBool
 from navcore.arrays import Bools, Floats, Ints
 from navcore.columns import DIRECTION, Columns, split
 from navcore.config import Degrees, NonNegative
-from navcore.constants import SPEED_OF_LIGHT_M_S
-from navcore.ephemeris import BARYCENTER, Ephemeris
+from navcore.ephemeris import Ephemeris
 from truthgen.geometry import angles_between, lengths, units
 from truthgen.reference.bodies import BODIES, BodyName
 from truthgen.reference.stars import hipparcos_number, star_directions
 from truthgen.sensors.base import Installation, Instrument, Observation, Reading, Sensor, seen_rows
 from truthgen.sensors.error_terms import AngleErrors, Errors
-from truthgen.sensors.sight import aberrated, aberrated_radius, is_blocked, to_body_m
+from truthgen.sensors.sight import aberrated, aberrated_radius, barycentric_beta, is_blocked, to_body_m
 from truthgen.streams import Streams
 from truthgen.trajectories.flight import Flight
 
@@ -75,7 +74,7 @@ class _Optical(Sensor):
 
     def _view(self, ephemeris: Ephemeris, flight: Flight, t_s: Floats, star: Floats) -> _View:
         states = flight.trajectory.state(t_s)
-        beta = (states[:, 3:6] - ephemeris.state(BARYCENTER, t_s)[:, 3:]) / SPEED_OF_LIGHT_M_S
+        beta = barycentric_beta(ephemeris, t_s, states[:, 3:6])
         line_m = to_body_m(ephemeris, self.body, t_s, states[:, :3], self.light_time)
         return _View(t_s, states[:, :3], beta * self.aberration, line_m, star)
 
@@ -140,7 +139,7 @@ class StarBodyAngle(_Optical):
             return self._observe(ephemeris, view, sample, {"star": numbers[star]}, causes, streams)
 
         catalogue = {"star": numbers, **split(DIRECTION, directions), "magnitude": magnitudes}
-        return Instrument(observe, self._model_settings(), {"stars": catalogue})
+        return Instrument(observe, self._model_settings(), {"stars": catalogue}, len(numbers))
 
     def _measure(self, view: _View) -> dict[str, Reading]:
         return {"angle": Reading(angles_between(view.apparent(view.line_m), view.apparent(view.star)))}

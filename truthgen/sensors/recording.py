@@ -9,6 +9,7 @@ from navcore.constants import NS_PER_S
 from navcore.dataset import MEASUREMENTS, TRUTH, sensor_table
 from navcore.errors import ConfigError, UserError
 from navcore.manifest import Quantity, SensorRecord
+from truthgen.limits import check_rows
 from truthgen.sensors.base import Installation, Instrument, Observation, Sensor
 from truthgen.sensors.error_terms import draw_dropouts, draw_errors, white_sigma
 from truthgen.streams import Streams
@@ -108,5 +109,7 @@ class Recorder:
         }
 
     def _observe(self, flight: Flight, streams: Streams) -> tuple[np.ndarray, Observation]:
-        t_ns = self.sensor.schedule.times_ns(flight, self.world.ephemeris, f"sensors.{self.name}.schedule")
+        key, candidates = f"sensors.{self.name}.schedule", self.instrument.candidates
+        t_ns = self.sensor.schedule.times_ns(flight, self.world.ephemeris, key)
+        check_rows(len(t_ns) * candidates, key, f"rows ({len(t_ns):,} samples of {candidates:,} candidates)")
         return t_ns, self.instrument.observe(flight, t_ns / NS_PER_S, streams)

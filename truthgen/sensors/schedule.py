@@ -11,7 +11,7 @@ from navcore.dataset import nanoseconds
 from navcore.ephemeris import Ephemeris
 from truthgen.limits import check_rows
 from truthgen.reference.bodies import EarthOrMoon
-from truthgen.scenario.initial_state import Window
+from truthgen.scenario.times import Window
 from truthgen.sensors.sight import is_blocked
 from truthgen.trajectories.events import altitude_m, relative_orbit
 from truthgen.trajectories.flight import Flight
@@ -75,18 +75,25 @@ class Schedule(Section):
         starts_s, stops_s = zip(*self.windows_s or [(0.0, duration_s)], strict=True)
         return min(*starts_s, duration_s), duration_s if self.repeat_s else min(max(stops_s), duration_s)
 
+    def most_samples(self, stop_s: float) -> float:
+        """In a run of this length, before the conditions thin them."""
+        repeats = 1 + stop_s // self.repeat_s if self.repeat_s else 1
+        return repeats * sum(1 + length_s / self.interval_s for _, length_s in self._windows_s(stop_s))
+
+    def _windows_s(self, stop_s: float) -> list[tuple[float, float]]:
+        """The start and length of each that opens in the run."""
+        windows_s = self.windows_s or [(0.0, stop_s)]
+        return [(start_s, min(end_s, stop_s) - start_s) for start_s, end_s in windows_s if start_s <= stop_s]
+
     def times_ns(self, flight: Flight, ephemeris: Ephemeris, key: str) -> Ints:
         """Nanoseconds from the epoch. ``key`` names the schedule in messages."""
         stop_s, times = flight.stop_ns / NS_PER_S, [np.zeros(0, np.int64)]
-        for start_s, end_s in self.windows_s or [(0.0, stop_s)]:
-            if start_s > stop_s:
-                continue
-            repeat_s = self.repeat_s or 2 * stop_s + 1
-            check_rows((1 + (min(end_s, stop_s) - start_s) / self.interval_s) * (1 + stop_s // repeat_s), key)
-            offsets_ns = grid_ns(0.0, min(end_s, stop_s) - start_s, self.interval_s)
-            times.append((grid_ns(start_s, stop_s, repeat_s)[:, None] + offsets_ns).ravel())
-        t_ns = np.unique(np.concatenate(times))
-        t_ns = t_ns[t_ns <= flight.stop_ns]
+        check_rows(self.most_samples(stop_s), key)
+        for start_s, length_s in self._windows_s(stop_s):
+            starts_ns = grid_ns(start_s, stop_s, self.repeat_s or np.inf)
+            times.append((starts_ns[:, None] + grid_ns(0.0, length_s, self.interval_s)).ravel())
+        t_ns = np.sort(np.concatenate(times))  # np.unique is many times slower on long runs of integers
+        t_ns = t_ns[(t_ns <= flight.stop_ns) & (np.diff(t_ns, prepend=-1) > 0)]
         for condition in self.conditions:
             t_ns = t_ns[condition.holds(flight, ephemeris, t_ns / NS_PER_S)]
         return t_ns
@@ -94,6 +101,7 @@ class Schedule(Section):
 
 def grid_ns(start_s: float, stop_s: float, step_s: float) -> Ints:
     """From the start to the stop, if it is on the grid. A step of 1/3 s does not drift."""
+    step_s = min(step_s, stop_s - start_s + 1)  # a longer one gives the same, but could overflow
     counts = np.arange(int((stop_s - start_s) / step_s) + 2)
     whole_ns, part_ns = divmod(round(step_s * NS_PER_S * 2**20), 2**20)
     t_ns = nanoseconds(start_s) + counts * whole_ns + np.rint(counts * part_ns / 2**20).astype(np.int64)

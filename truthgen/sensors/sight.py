@@ -23,6 +23,11 @@ def to_body_m(ephemeris: Ephemeris, body: str, t_s: Floats, r_m: Floats, light_t
     return line_m
 
 
+def barycentric_beta(ephemeris: Ephemeris, t_s: Floats, v_m_s: Floats) -> Floats:
+    """The vehicle's velocity in the solar system, over c."""
+    return (v_m_s - ephemeris.state(BARYCENTER, t_s)[:, 3:]) / SPEED_OF_LIGHT_M_S
+
+
 def aberrated(directions: Floats, beta: Floats) -> Floats:
     """Unit vectors as they look to an observer whose barycentric velocity is ``beta`` times c."""
     return erfa.ab(directions, beta, np.inf, np.sqrt(1 - dots(beta, beta)))

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from navcore import commands
 from navcore.arrays import Floats
-from navcore.columns import ORBIT, stack
-from navcore.csv_tables import read_numeric_csv
-from navcore.errors import DataError, SolverError, UserError
+from navcore.columns import ORBIT, RUN, Columns, select_rows, stack
+from navcore.csv_tables import Table, open_table, repeats
+from navcore.errors import SolverError, UserError
 from truthgen.dynamics.propagator import Propagator
 from truthgen.reference.inputs import Inputs
 from truthgen.scenario.maneuvers import Guidance
@@ -24,19 +25,29 @@ NavigationErrors = Callable[[Streams, int], Floats]
 
 def navigation_errors(guidance: Guidance, inputs: Inputs) -> NavigationErrors:
     sigmas = np.repeat([guidance.position_sigma_m, guidance.velocity_sigma_m_s], 3)
-    path = None if guidance.errors is None else inputs.find(guidance.errors, "guidance.errors")
-    table = read_numeric_csv(path, ("run", "burn", *ORBIT)) if path else None
+    listed = (
+        None if guidance.errors is None else _read_errors(inputs.find(guidance.errors, "guidance.errors"))
+    )
 
     def errors(streams: Streams, burns: int) -> Floats:
         drawn = sigmas * streams.generator("guidance").standard_normal((burns, 6))
-        if table:
-            rows = table["run"] == streams.run
-            if not np.isin(table["burn"][rows], np.arange(burns)).all():
-                raise DataError(f"{path}: burn counts from 0 to {burns - 1}, in order of time")
-            drawn[table["burn"][rows].astype(int)] = stack(ORBIT, table)[rows]
+        if listed:
+            table, columns = listed
+            burn, own = columns["burn"], columns[RUN] == streams.run
+            table.refuse((burn < 0) | (burn >= burns), f"burn counts from 0 to {burns - 1}, in order of time")
+            drawn[burn[own]] = stack(ORBIT, select_rows(columns, own))
         return drawn
 
     return errors
+
+
+def _read_errors(path: Path) -> tuple[Table, Columns]:
+    names = (RUN, "burn", *ORBIT)
+    table = open_table(path, names)
+    columns = table.numbers(names, whole=(RUN, "burn"))
+    table.refuse(columns[RUN] < 0, "run counts from 0")
+    table.refuse(repeats(columns[RUN], columns["burn"]), "this run and burn are listed twice")
+    return table, columns
 
 
 class Pilot:

@@ -8,9 +8,10 @@ from navcore import commands
 from navcore.arrays import Floats
 from navcore.columns import DIRECTION, stack
 from navcore.constants import NS_PER_S, STANDARD_GRAVITY_M_S2
-from navcore.csv_tables import read_numeric_csv
+from navcore.csv_tables import open_table
 from navcore.dataset import nanoseconds
-from navcore.errors import ConfigError, DataError
+from navcore.errors import ConfigError
+from truthgen.limits import MAX_DURATION_S
 from truthgen.reference.inputs import Inputs
 from truthgen.scenario.maneuvers import ThrustArc
 from truthgen.scenario.schema import Scenario
@@ -44,7 +45,7 @@ def plan_thrust(scenario: Scenario, inputs: Inputs) -> Floats:
 def _arc_segments(name: str, arc: ThrustArc, duration_s: float, inputs: Inputs) -> Floats:
     exhaust_speed_m_s = arc.isp_s * STANDARD_GRAVITY_M_S2
     if arc.table is not None:
-        rows = segments(*_read_table(inputs.find(arc.table, f"thrust.{name}.table")), exhaust_speed_m_s)
+        rows = segments(*read_thrust_table(inputs.find(arc.table, f"thrust.{name}.table")), exhaust_speed_m_s)
     else:
         directions = np.zeros((2, 3))
         if isinstance(arc.direction, tuple):
@@ -57,21 +58,23 @@ def _arc_segments(name: str, arc: ThrustArc, duration_s: float, inputs: Inputs) 
     return rows
 
 
-def _read_table(path: Path) -> tuple[Floats, Floats, Floats]:
-    table = read_numeric_csv(path, ("t_s", "thrust_n", *DIRECTION))
-    t_s, thrust_n, directions = table["t_s"], table["thrust_n"][:-1], stack(DIRECTION, table)
+def read_thrust_table(path: Path) -> tuple[Floats, Floats, Floats]:
+    """Times, the thrust from each to the next, and unit vectors at each."""
+    names = ("t_s", "thrust_n", *DIRECTION)
+    table = open_table(path, names)
+    columns = table.numbers(names)
+    t_s, thrust_n, directions = columns["t_s"], columns["thrust_n"][:-1], stack(DIRECTION, columns)
     lengths = np.linalg.norm(directions, axis=1, keepdims=True)
     directions = directions / np.where(lengths > 0, lengths, 1.0)
     # A row that only ends an arc need not give a direction: the one before it holds.
     ending = np.flatnonzero(lengths[1:, 0] == 0) + 1
     directions[ending] = directions[ending - 1]
     turned_back = np.sum(directions[:-1] * directions[1:], axis=1) < -0.9
-    for wrong, problem in (
-        ((np.diff(t_s) <= 0) | (t_s[:-1] < 0), "t_s must start at 0 or later and increase"),
-        (thrust_n < 0, "thrust_n is negative"),
-        ((thrust_n > 0) & (lengths[:-1, 0] == 0), "the direction is zero"),
-        ((thrust_n > 0) & turned_back, "the direction all but reverses by the next row; add rows between"),
-    ):
-        if wrong.any():
-            raise DataError(f"{path}, at t_s = {t_s[wrong.argmax()]:g}: {problem}")
+    table.refuse((t_s < 0) | (t_s > MAX_DURATION_S), "t_s counts seconds from the scenario's epoch")
+    table.refuse(np.diff(t_s, prepend=-1.0) <= 0, "t_s must increase")
+    table.refuse(thrust_n < 0, "thrust_n is negative")
+    table.refuse((thrust_n > 0) & (lengths[:-1, 0] == 0), "the direction is zero")
+    table.refuse(
+        (thrust_n > 0) & turned_back, "the direction all but reverses by the next row; add rows between"
+    )
     return t_s, thrust_n, directions

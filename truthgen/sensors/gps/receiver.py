@@ -9,14 +9,13 @@ from pydantic import Field, model_validator
 
 from navcore.arrays import Bools, Floats, Ints
 from navcore.columns import TIME, Columns
-from navcore.config import NonNegative, PositiveCount
+from navcore.config import FileName, NonNegative, PositiveCount
 from navcore.constants import EARTH_RADIUS_M, GPS_L1_WAVELENGTH_M, SPEED_OF_LIGHT_M_S
 from navcore.dataset import nanoseconds
 from truthgen.geometry import angles_between, dots, lengths, nearest_approach_m
 from truthgen.gnss.constellation import Constellation, nominal_constellation, sp3_constellation
-from truthgen.limits import check_rows
 from truthgen.reference.bodies import BODIES
-from truthgen.sensors.base import Installation, Instrument, Observation, Reading, Sensor, seen_rows
+from truthgen.sensors.base import Installation, Instrument, Observation, Reading, Sensor, best_rows, seen_rows
 from truthgen.sensors.error_terms import (
     Errors,
     FrequencyErrors,
@@ -24,10 +23,11 @@ from truthgen.sensors.error_terms import (
     SignalStrengthErrors,
     gauss_markov,
 )
+from truthgen.sensors.gps.antenna import Pattern
 from truthgen.sensors.gps.broadcast import Broadcast
 from truthgen.sensors.gps.clock import Clock
 from truthgen.sensors.gps.ionosphere import Ionosphere
-from truthgen.sensors.gps.link import Link, Pattern
+from truthgen.sensors.gps.link import Link
 from truthgen.sensors.sight import is_blocked
 from truthgen.streams import Streams
 from truthgen.trajectories.flight import Flight
@@ -63,7 +63,7 @@ class GpsReceiver(Sensor):
     """At the centre of mass. It samples at true times: its clock enters the values, not the time tags."""
 
     type: Literal["gps"]
-    orbits: str | Annotated[tuple[str, ...], Field(min_length=1)] = "nominal"
+    orbits: FileName | Annotated[tuple[FileName, ...], Field(min_length=1)] = "nominal"
     """Synthetic "nominal" orbits; "igs" for the IGS finals of the days needed; or SP3 files and folders."""
     observables: Annotated[tuple[_Observable, ...], Field(min_length=1)] = ("pseudorange", "doppler", "cn0")
     """What is reported."""
@@ -114,9 +114,8 @@ class GpsReceiver(Sensor):
             "ionosphere": self.ionosphere.model_settings(),
             "broadcast": self.broadcast.model_dump(),
         }
-        return Instrument(
-            partial(self._observe, site.world, constellation, self.link.pattern(site.world)), settings
-        )
+        observe = partial(self._observe, site.world, constellation, self.link.pattern(site.world))
+        return Instrument(observe, settings, candidates=len(constellation.satellites))
 
     def _observe(
         self,
@@ -132,7 +131,7 @@ class GpsReceiver(Sensor):
         signals = signals.rows(known)
         cn0_db_hz = self._strength(signals, pattern)
         seen, hidden = seen_rows(len(cn0_db_hz), self._obstacles(world, signals, cn0_db_hz))
-        seen[seen] = _strongest(signals.sample[seen], cn0_db_hz[seen], self.channels)
+        seen = best_rows(signals.sample, cn0_db_hz, seen, self.channels)
         signals, cn0_db_hz = signals.rows(seen), cn0_db_hz[seen]
 
         believed, broadcast_errors = self.broadcast.draw(signals.prn, signals.t_s, signals.now, streams)
@@ -213,7 +212,6 @@ class GpsReceiver(Sensor):
 
 def _signals(world: World, constellation: Constellation, flight: Flight, t_s: Floats) -> _Signals:
     prns = np.array([int(name[1:]) for name in constellation.satellites])
-    check_rows(len(t_s) * len(prns), "the GPS receiver's schedule")
     sample, satellite = np.divmod(np.arange(len(t_s) * len(prns)), len(prns))
     receiver = (flight.trajectory.state(t_s)[:, :6] - world.ephemeris.state("earth", t_s))[sample]
     now = constellation.states(satellite, t_s[sample])
@@ -223,10 +221,3 @@ def _signals(world: World, constellation: Constellation, flight: Flight, t_s: Fl
         delay_s = np.nan_to_num(lengths(now[:, :3] - delay_s[:, None] * now[:, 3:6] - receiver[:, :3]) / _C)
     sent = constellation.states(satellite, t_s[sample] - delay_s)
     return _Signals(sample, prns[satellite], t_s[sample], receiver, now, sent)
-
-
-def _strongest(sample: Ints, strength: Floats, channels: int) -> Bools:
-    order = np.lexsort((-strength, sample))
-    rank = np.empty(len(order), np.int64)
-    rank[order] = np.arange(len(order)) - np.searchsorted(sample, sample[order])
-    return rank < channels

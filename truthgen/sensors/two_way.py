@@ -1,0 +1,83 @@
+"""The path of a signal from a station to the vehicle and back.
+
+Light time is solved on geocentric axes, where the stations' clocks and coordinates belong.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from navcore.arrays import Floats
+from navcore.constants import SPEED_OF_LIGHT_M_S
+from navcore.ephemeris import ITRF, Ephemeris
+from truthgen.geometry import dots, lengths, units
+from truthgen.trajectories.flight import Flight
+
+_C = SPEED_OF_LIGHT_M_S
+_LIGHT_TIME_PASSES = 4  # each gains a factor of v/c
+
+
+@dataclass(frozen=True)
+class Leg:
+    """From the station, at its end of one leg, to the vehicle at the bounce."""
+
+    line_m: Floats
+    station_m_s: Floats
+    local_m: Floats
+    """The line on north, east and up."""
+    local_m_s: Floats
+
+    def elevation_rad(self, ahead_s: float = 0.0) -> Floats:
+        north, east, up = (self.local_m + ahead_s * self.local_m_s).T
+        return np.arctan2(up, np.hypot(north, east))
+
+
+@dataclass(frozen=True)
+class RoundTrip:
+    bounce_s: Floats
+    down: Leg
+    up: Leg
+    range_rate_m_s: Floats
+
+    def air_masses(self, ahead_s: float) -> Floats:
+        """The delay over that at the zenith, as a mean of the two legs."""
+        elevation = np.array([leg.elevation_rad(ahead_s) for leg in (self.down, self.up)]).clip(min=-0.01)
+        return np.mean(1 / (np.sin(elevation) + 0.00143 / (np.tan(elevation) + 0.0445)), axis=0)
+
+
+def solve_round_trip(
+    ephemeris: Ephemeris, flight: Flight, t_s: Floats, itrf_m: Floats, axes: Floats
+) -> RoundTrip:
+    """For reception at ``t_s``. ``axes`` has north, east and up as rows, for each station."""
+
+    def station_m(at_s: Floats) -> Floats:
+        return np.einsum("nij,nj->ni", ephemeris.rotation_to_icrf(ITRF, at_s), itrf_m)
+
+    def leg(at_s: Floats) -> Leg:
+        turn = ephemeris.rotation_to_icrf(ITRF, at_s)
+        turning = ephemeris.rotation_to_icrf(ITRF, at_s + 0.5) - ephemeris.rotation_to_icrf(ITRF, at_s - 0.5)
+        line_m = vehicle[:, :3] - station_m(at_s)
+        itrf_m_s = np.einsum("nji,nj->ni", turn, vehicle[:, 3:])
+        itrf_m_s += np.einsum("nji,nj->ni", turning, vehicle[:, :3])
+        return Leg(
+            line_m,
+            np.einsum("nij,nj->ni", turning, itrf_m),
+            np.einsum("nki,nji,nj->nk", axes, turn, line_m),
+            np.einsum("nki,ni->nk", axes, itrf_m_s),
+        )
+
+    receiver_m, bounce_s = station_m(t_s), t_s
+    for _ in range(_LIGHT_TIME_PASSES):
+        flown_s = bounce_s.clip(min=0.0)
+        vehicle = flight.trajectory.state(flown_s)[:, :6] - ephemeris.state("earth", flown_s)
+        bounce_s = t_s - lengths(vehicle[:, :3] - receiver_m) / _C
+    sent_s = 2 * bounce_s - t_s
+    for _ in range(2):
+        sent_s = bounce_s - lengths(vehicle[:, :3] - station_m(sent_s)) / _C
+    down, up = leg(t_s), leg(sent_s)
+
+    # Differentiating each leg's light-time equation gives the pace of its start against that of its end.
+    outward, inward = units(up.line_m), units(down.line_m)
+    bounce_pace = (_C + dots(inward, down.station_m_s)) / (_C + dots(inward, vehicle[:, 3:]))
+    sent_pace = (_C - dots(outward, vehicle[:, 3:])) / (_C - dots(outward, up.station_m_s))
+    return RoundTrip(bounce_s, down, up, _C / 2 * (1 - bounce_pace * sent_pace))
