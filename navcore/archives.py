@@ -3,28 +3,27 @@
 import functools
 import zipfile
 import zlib
-from pathlib import Path
 
 from navcore.errors import DataError
-from navcore.text import read_bytes
+from navcore.storage import Location, Url, files_under, read_file, reading
 
 _LARGEST_MEMBER_BYTES = 2 * 2**30
 
 
-def member_names(root: Path) -> list[str]:
+def member_names(root: Location) -> list[str]:
     """Paths from the root, with forward slashes."""
-    if root.is_dir():
-        return sorted(path.relative_to(root).as_posix() for path in root.rglob("*") if path.is_file())
-    return sorted(_opened(root)[1])
+    with reading(root):
+        return files_under(root) if _is_folder(root) else sorted(_opened(root)[1])
 
 
-def has_member(root: Path, relative: str) -> bool:
-    return (root / relative).is_file() if root.is_dir() else relative in _opened(root)[1]
+def has_member(root: Location, relative: str) -> bool:
+    with reading(root):
+        return (root / relative).is_file() if _is_folder(root) else relative in _opened(root)[1]
 
 
-def read_member(root: Path, relative: str) -> bytes:
-    if root.is_dir():
-        return read_bytes(root / relative)
+def read_member(root: Location, relative: str) -> bytes:
+    if _is_folder(root):
+        return read_file(root / relative)
     archive, members = _opened(root)
     if relative not in members:
         raise DataError(f"cannot read {root / relative}: it is not in the archive")
@@ -37,8 +36,15 @@ def read_member(root: Path, relative: str) -> bytes:
         raise DataError(f"cannot read {root / relative}: {error}") from None
 
 
-def _opened(path: Path) -> tuple[zipfile.ZipFile, dict[str, zipfile.ZipInfo]]:
+def _is_folder(root: Location) -> bool:
+    """A URL goes by its name, which saves a request for every table."""
+    return not root.name.lower().endswith(".zip") if isinstance(root, Url) else root.is_dir()
+
+
+def _opened(path: Location) -> tuple[zipfile.ZipFile, dict[str, zipfile.ZipInfo]]:
     try:
+        if isinstance(path, Url):
+            return _index(path, path.version())
         status = path.stat()
         return _index(path.resolve(), status.st_mtime_ns, status.st_size)
     except (zipfile.BadZipFile, OSError):
@@ -46,8 +52,8 @@ def _opened(path: Path) -> tuple[zipfile.ZipFile, dict[str, zipfile.ZipInfo]]:
 
 
 @functools.lru_cache(maxsize=4)
-def _index(path: Path, *version: int) -> tuple[zipfile.ZipFile, dict[str, zipfile.ZipInfo]]:
-    archive = zipfile.ZipFile(path)
+def _index(path: Location, *version: object) -> tuple[zipfile.ZipFile, dict[str, zipfile.ZipInfo]]:
+    archive = zipfile.ZipFile(path.open("rb") if isinstance(path, Url) else path)
     members = {info.filename: info for info in archive.infolist() if not info.is_dir()}
     # Zipping a folder puts its name before every path, and on a Mac adds a folder of attributes.
     tops = {name.partition("/")[0] for name in members} - {"__MACOSX"}

@@ -17,6 +17,8 @@ from navcore.constants import NS_PER_S
 from navcore.errors import ConfigError, DataError
 from navcore.manifest import FORMAT_VERSION, Description, Manifest
 from navcore.progress import Progress, silent, track
+from navcore.resuming import is_unfinished, unfinished_text
+from navcore.storage import Location, locate, reading, write_bytes
 from navcore.text import decode
 
 MANIFEST, CARD = "manifest.json", "README.md"
@@ -52,19 +54,28 @@ def nanoseconds(t_s: Floats | float) -> Ints:
 
 def write_file(root: Path, relative: str, content: bytes) -> dict[str, str]:
     """Write one file, and return its entry for the manifest."""
-    path = root / relative
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(content)
+    write_bytes(root / relative, content)
     return {relative: hashlib.sha256(content).hexdigest()}
 
 
+def encode_tables(tables: Mapping[str, Columns], run: int | None) -> dict[str, bytes]:
+    """The files, by path, of one run's part of each table, or else of shared tables."""
+    return {
+        f"{name}/{file_name(run)}": parquet.encode(table if run is None else with_run_column(run, table))
+        for name, table in tables.items()
+    }
+
+
 def write_tables(root: Path, tables: Mapping[str, Columns], run: int | None) -> dict[str, str]:
-    """Write one run's part of each table, or else shared tables. Returns entries for the manifest."""
+    """Write `encode_tables`, and return their entries for the manifest."""
     files: dict[str, str] = {}
-    for name, table in tables.items():
-        content = parquet.encode(table if run is None else with_run_column(run, table))
-        files |= write_file(root, f"{name}/{file_name(run)}", content)
+    for relative, content in encode_tables(tables, run).items():
+        files |= write_file(root, relative, content)
     return files
+
+
+def encode_manifest(manifest: Manifest) -> bytes:
+    return manifest.model_dump_json(indent=1).encode() + b"\n"
 
 
 def dataset_id(files: Mapping[str, str]) -> str:
@@ -73,7 +84,7 @@ def dataset_id(files: Mapping[str, str]) -> str:
     return hashlib.sha256(json.dumps(given).encode()).hexdigest()[:32]
 
 
-def is_dataset_file(folder: Path) -> Callable[[Path], bool]:
+def is_dataset_file(folder: Location) -> Callable[[Path], bool]:
     """A test for whether a file belongs to the dataset, if any, that is now in ``folder``."""
     try:
         own = {MANIFEST, *open_dataset(folder).manifest.files}
@@ -84,7 +95,7 @@ def is_dataset_file(folder: Path) -> Callable[[Path], bool]:
 
 @dataclass(frozen=True)
 class _Tables:
-    path: Path
+    path: Location
     files: Mapping[str, str]
 
     def has(self, table: str, run: int | None = None) -> bool:
@@ -148,20 +159,24 @@ class Dataset(_Tables):
         return problems
 
 
-def open_dataset(source: Dataset | str | Path) -> Dataset:
-    """Read the manifest of a dataset's folder or zip archive; tables are read when asked for."""
+def open_dataset(source: Dataset | str | Location) -> Dataset:
+    """Read the manifest of a dataset's folder, zip archive or URL; tables are read when asked for."""
     if isinstance(source, Dataset):
         return source
-    folder = Path(source)
+    folder = locate(source)
     path = folder / MANIFEST
-    if not (folder.exists() and has_member(folder, MANIFEST)):
-        cause = f"it has no {MANIFEST}" if folder.exists() else "there is no such folder"
+    with reading(folder):
+        exists = folder.exists()
+    if not (exists and has_member(folder, MANIFEST)):
+        if is_unfinished(folder):
+            raise DataError(unfinished_text(folder))
+        cause = f"it has no {MANIFEST}" if exists else "there is no such folder"
         raise DataError(f"{folder} is not a dataset: {cause}")
-    manifest = parse_manifest(decode(read_member(folder, MANIFEST), path), path)
+    manifest = parse_manifest(decode(read_member(folder, MANIFEST), Path(str(path))), path)
     return Dataset(folder, manifest.files, manifest)
 
 
-def parse_manifest(text: str, path: Path) -> Manifest:
+def parse_manifest(text: str, path: Location) -> Manifest:
     """``path`` is for messages."""
     try:
         document = json.loads(text)

@@ -1,13 +1,12 @@
 """Tables to Parquet bytes and back. The same table always gives the same bytes."""
 
-from pathlib import Path
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from navcore.columns import Columns
 from navcore.errors import DataError
+from navcore.storage import Location
 
 
 def encode(table: Columns) -> bytes:
@@ -19,7 +18,7 @@ def encode(table: Columns) -> bytes:
     return bytes(sink.getvalue())
 
 
-def decode(raw: bytes, path: Path) -> Columns:
+def decode(raw: bytes, path: Location) -> Columns:
     """``path`` is for messages. A null number becomes NaN."""
     try:
         arrow = pq.ParquetFile(pa.BufferReader(raw)).read(use_threads=False)
@@ -28,6 +27,10 @@ def decode(raw: bytes, path: Path) -> Columns:
     if len(set(arrow.column_names)) < arrow.num_columns:
         raise DataError(f"{path}: two columns have the same name")
     return {name: np.array(arrow[name].to_numpy()) for name in arrow.column_names}
+
+
+def column_names(raw: bytes) -> list[str]:
+    return list(pq.ParquetFile(pa.BufferReader(raw)).schema_arrow.names)
 
 
 def _to_arrow(column: np.ndarray) -> pa.Array:

@@ -11,10 +11,21 @@ import click
 
 from navcore.errors import UserError
 from navcore.progress import Progress
+from navcore.storage import locate
 
 output_option = click.option(
     "-o", "--out", required=True, type=click.Path(path_type=Path), metavar="DIR", help="Folder to create."
 )
+output_url_option = click.option(
+    "-o", "--out", required=True, type=locate, metavar="DIR|URL", help="Folder to create."
+)
+workers_option = click.option(
+    "--workers", type=click.IntRange(min=1), metavar="N", help="Share the runs among N processes."
+)
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Share the runs among the workers of a Dask scheduler."
+)
+resume_option = click.option("--resume", is_flag=True, help="Go on where the same command was interrupted.")
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace earlier output in that folder.")
 set_option = click.option(
     "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Change a setting; may be repeated."
@@ -28,7 +39,15 @@ class Commands(click.Group):
         try:
             return super().invoke(ctx)
         except UserError as error:
-            raise click.ClickException(str(error)) from None
+            raise click.ClickException(". ".join([str(error), *_notes(error)])) from None
+        except (KeyboardInterrupt, SystemExit) as error:
+            for note in _notes(error):
+                click.echo(f"\n{note}", err=True, nl=not isinstance(error, KeyboardInterrupt))
+            raise
+
+
+def _notes(error: BaseException) -> list[str]:
+    return getattr(error, "__notes__", [])
 
 
 @contextlib.contextmanager
@@ -59,7 +78,7 @@ def progress_bars() -> Iterator[Progress]:
         def on_end(self, _: Any) -> None:
             pass
 
-    # Unwinding on SIGTERM, as on Ctrl-C, removes a half-written folder.
+    # Unwinding on SIGTERM, as on Ctrl-C, ends the workers and clears up.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         with bars, event.install_listener("numba:compile", CompileNotice()):

@@ -8,6 +8,8 @@ from navcore.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from navcore.dataset import Dataset, open_dataset
+    from truthgen.campaigns.sizing import Size, estimate_size
+    from truthgen.campaigns.sweeps import sweep
     from truthgen.campaigns.writing import generate
     from truthgen.exports import export
     from truthgen.scenario.loading import load_scenario
@@ -19,8 +21,10 @@ if TYPE_CHECKING:
 __all__ = [
     "Dataset",
     "Scenario",
+    "Size",
     "UserError",
     "__version__",
+    "estimate_size",
     "export",
     "generate",
     "list_scenarios",
@@ -30,12 +34,15 @@ __all__ = [
     "publish",
     "run_suite",
     "standard_text",
+    "sweep",
 ]
 
 __getattr__ = lazy_exports(
     __name__,
     {
         "navcore.dataset": ("Dataset", "open_dataset"),
+        "truthgen.campaigns.sizing": ("Size", "estimate_size"),
+        "truthgen.campaigns.sweeps": ("sweep",),
         "truthgen.campaigns.writing": ("generate",),
         "truthgen.exports": ("export",),
         "truthgen.scenario.loading": ("load_scenario",),

@@ -2,11 +2,22 @@
 
 import sys
 from pathlib import Path
+from typing import Any
 
 import click
 
 import navfilters
-from navcore.terminal import Commands, output_option, overwrite_option, progress_bars, set_option
+from navcore.storage import Location, locate
+from navcore.terminal import (
+    Commands,
+    output_url_option,
+    overwrite_option,
+    progress_bars,
+    resume_option,
+    scheduler_option,
+    set_option,
+    workers_option,
+)
 
 
 def _find_modules_here(
@@ -18,7 +29,7 @@ def _find_modules_here(
     return names
 
 
-_dataset_argument = click.argument("dataset", type=click.Path(path_type=Path))
+_dataset_argument = click.argument("dataset", type=locate)
 _filter_option = click.option(
     "--filter",
     "filters",
@@ -37,35 +48,33 @@ def main() -> None:
 
 @main.command()
 @_dataset_argument
-@output_option
+@output_url_option
 @_filter_option
 @set_option
+@workers_option
+@scheduler_option
+@resume_option
 @overwrite_option
-def evaluate(
-    dataset: Path, out: Path, filters: tuple[str, ...], overrides: tuple[str, ...], overwrite: bool
-) -> None:
+def evaluate(dataset: Location, out: Location, **options: Any) -> None:
     """Run filters, score them and write a report."""
     with progress_bars() as progress:
-        scores = navfilters.evaluate(
-            dataset, out, filters, overrides=overrides, overwrite=overwrite, progress=progress
-        )
+        scores = navfilters.evaluate(dataset, out, progress=progress, **options)
     _print_scores(scores, out)
 
 
 @main.command()
 @_dataset_argument
-@output_option
+@output_url_option
 @_filter_option
 @set_option
+@workers_option
+@scheduler_option
+@resume_option
 @overwrite_option
-def run(
-    dataset: Path, out: Path, filters: tuple[str, ...], overrides: tuple[str, ...], overwrite: bool
-) -> None:
+def run(dataset: Location, out: Location, **options: Any) -> None:
     """Run filters and write their estimates. Needs no truth."""
     with progress_bars() as progress:
-        records = navfilters.run(
-            dataset, out, filters, overrides=overrides, overwrite=overwrite, progress=progress
-        )
+        records = navfilters.run(dataset, out, progress=progress, **options)
     for name, record in records.items():
         for failure in record.failures:
             click.echo(
@@ -78,19 +87,20 @@ def run(
 
 @main.command()
 @_dataset_argument
-@click.argument("estimates", nargs=-1, required=True, type=click.Path(path_type=Path))
-@output_option
+@click.argument("estimates", nargs=-1, required=True, type=locate)
+@output_url_option
+@workers_option
 @overwrite_option
-def score(dataset: Path, estimates: tuple[Path, ...], out: Path, overwrite: bool) -> None:
+def score(dataset: Location, estimates: tuple[Location, ...], out: Location, **options: Any) -> None:
     """Score anyone's estimates and write a report."""
     with progress_bars() as progress:
-        scores = navfilters.score(dataset, estimates, out, overwrite=overwrite, progress=progress)
+        scores = navfilters.score(dataset, estimates, out, progress=progress, **options)
     _print_scores(scores, out)
 
 
 @main.command()
 @_dataset_argument
-@output_option
+@output_url_option
 @click.option(
     "--filter", "name", default="ekf", metavar="NAME", help="The preset whose settings are analysed."
 )
@@ -101,8 +111,8 @@ def score(dataset: Path, estimates: tuple[Path, ...], out: Path, overwrite: bool
 @set_option
 @overwrite_option
 def lincov(
-    dataset: Path,
-    out: Path,
+    dataset: Location,
+    out: Location,
     name: str,
     number: int,
     sweeps: tuple[str, ...],
@@ -141,10 +151,10 @@ def _parse_sweep(text: str) -> tuple[str, list[float]]:
 
 
 @main.command()
-@click.argument("results", nargs=-1, required=True, type=click.Path(path_type=Path))
-@output_option
+@click.argument("results", nargs=-1, required=True, type=locate)
+@output_url_option
 @overwrite_option
-def leaderboard(results: tuple[Path, ...], out: Path, overwrite: bool) -> None:
+def leaderboard(results: tuple[Location, ...], out: Location, overwrite: bool) -> None:
     """Rank the filters in folders of scores, dataset by dataset."""
     navfilters.leaderboard(results, out, overwrite=overwrite)
     click.echo(f"Leaderboard: {out / 'leaderboard.html'}")
@@ -152,14 +162,14 @@ def leaderboard(results: tuple[Path, ...], out: Path, overwrite: bool) -> None:
 
 @main.command()
 @_dataset_argument
-def verify(dataset: Path) -> None:
+def verify(dataset: Location) -> None:
     """Check every file of a dataset against its manifest."""
     with progress_bars() as progress:
         count = navfilters.verify(dataset, progress=progress)
     click.echo(f"{dataset}: all {count} files match the manifest")
 
 
-def _print_scores(scores: "navfilters.Scores", out: Path) -> None:
+def _print_scores(scores: "navfilters.Scores", out: Location) -> None:
     rows = scores.table()
     first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
     for name, *cells in rows:

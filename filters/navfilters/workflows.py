@@ -1,34 +1,42 @@
 """The public functions behind the commands."""
 
+import contextlib
 import json
 import re
+import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from navcore import parquet
 from navcore.config import Overrides
-from navcore.dataset import Dataset, open_dataset, write_file, write_tables
+from navcore.dataset import Dataset, open_dataset, write_file
 from navcore.errors import ConfigError, DataError
 from navcore.output import atomic_folder
-from navcore.progress import Progress, silent, track
-from navfilters.assembly import Filter
+from navcore.progress import Progress, silent
+from navcore.resuming import is_unfinished, staged_output, unfinished_text
+from navcore.storage import Location, Url, local_copy, locate
+from navcore.workers import open_workers
 from navfilters.covariance.analysis import LinCov, analyze
-from navfilters.estimates import ESTIMATES, RECORD, Failure, FilterRecord, open_submissions
-from navfilters.plugins import Plugin, PluginSettings
+from navfilters.estimates import ESTIMATES, RECORD, FilterRecord, open_submissions
+from navfilters.plugins import PluginSettings
+from navfilters.running import Lineup, own_submissions
 from navfilters.scoring.run_errors import check_has_truth
 from navfilters.scoring.scores import EPOCH_SCORES, REPORT, RUN_SCORES, SCORES, Scores, compute_scores
 from navfilters.selection import select_filters
 
-DatasetSource = Dataset | str | Path
+DatasetSource = Dataset | str | Location
 _LINCOV_FILES = ("lincov.json", "lincov.parquet", "lincov.html")
 
 
 def run(
     dataset: DatasetSource,
-    out: str | Path,
+    out: str | Location,
     filters: Sequence[str] = (),
     *,
     overrides: Overrides = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> dict[str, FilterRecord]:
@@ -40,51 +48,87 @@ def run(
         Estimators, the dataset's presets, or ``module:Class`` for your own. Default: all that apply.
     overrides
         Settings to change: ``alpha`` for every filter, ``ukf.alpha`` for one.
+    workers, scheduler
+        Share the runs among this many processes, or among the workers of the Dask scheduler at this address.
+    resume
+        Keep the runs that the same call finished before it was interrupted.
     overwrite
         Replace earlier output in ``out``. Other files are never deleted.
     """
-    dataset = open_dataset(dataset)
-    with atomic_folder(Path(out), overwrite, _is_estimate_file) as folder:
-        return _run_filters(dataset, filters, overrides, folder, progress)
+    data, out = open_dataset(dataset).vehicle_data(), locate(out)
+    with open_workers(workers, scheduler, most=data.manifest.runs, preload=__name__) as pool:
+        lineup = Lineup(data, filters, overrides)
+        if resume and (records := lineup.finished_records(out, overwrite)):
+            return records
+        with staged_output(
+            out, lineup.recipe(), resume=resume, overwrite=overwrite, is_replaceable=_is_estimate_file
+        ) as stage:
+            records = lineup.run(stage, pool, progress)
+            stage.finish(lineup.estimate_files(), _record_files(records))
+    return records
 
 
 def score(
     dataset: DatasetSource,
-    estimates: Sequence[str | Path] | str | Path,
-    out: str | Path,
+    estimates: Sequence[str | Location] | str | Location,
+    out: str | Location,
     *,
+    workers: int | None = None,
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Scores:
     """Score anyone's estimates, and write scores.json, two Parquet tables and report.html in ``out``."""
     dataset = open_dataset(dataset)
-    paths = [estimates] if isinstance(estimates, str | Path) else estimates
-    with atomic_folder(Path(out), overwrite, _is_score_file) as folder:
-        return _score(dataset, paths, folder, progress)
+    sources = [locate(one) for one in ([estimates] if isinstance(estimates, str | Location) else estimates)]
+    if not sources:
+        raise ConfigError("no estimates were given to score")
+    with contextlib.ExitStack() as stack:
+        folder = stack.enter_context(atomic_folder(locate(out), overwrite, _is_score_file))
+        paths = [stack.enter_context(local_copy(_whole(source))) for source in sources]
+        with open_workers(workers, None, most=dataset.manifest.runs, preload=__name__) as pool:
+            scores = compute_scores(dataset, open_submissions(paths, dataset.manifest), pool, progress)
+        _write_scores(scores, folder)
+    return scores
 
 
 def evaluate(
     dataset: DatasetSource,
-    out: str | Path,
+    out: str | Location,
     filters: Sequence[str] = (),
     *,
     overrides: Overrides = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Scores:
     """`run`, then `score`, into one folder."""
-    dataset = open_dataset(dataset)
+    dataset, out = open_dataset(dataset), locate(out)
     check_has_truth(dataset)  # better to find it missing before the filters run than after
-    with atomic_folder(
-        Path(out), overwrite, lambda file: _is_estimate_file(file) or _is_score_file(file)
-    ) as folder:
-        names = _run_filters(dataset, filters, overrides, folder, progress)
-        return _score(dataset, [folder / name for name in names], folder, progress)
+    with open_workers(workers, scheduler, most=dataset.manifest.runs, preload=__name__) as pool:
+        lineup = Lineup(dataset.vehicle_data(), filters, overrides)
+        if resume and (records := lineup.finished_records(out, overwrite, also=SCORES)):
+            return compute_scores(dataset, own_submissions(out, records), pool, progress)
+        with staged_output(
+            out,
+            lineup.recipe(),
+            resume=resume,
+            overwrite=overwrite,
+            is_replaceable=lambda file: _is_estimate_file(file) or _is_score_file(file),
+        ) as stage:
+            records = lineup.run(stage, pool, progress)
+            scores = compute_scores(dataset, own_submissions(stage.folder, records), pool, progress)
+            with tempfile.TemporaryDirectory() as folder:
+                _write_scores(scores, Path(folder))
+                pages = {file.name: file.read_bytes() for file in Path(folder).iterdir()}
+            stage.finish(lineup.estimate_files(), _record_files(records) | pages)
+    return scores
 
 
 def lincov(
     dataset: DatasetSource,
-    out: str | Path,
+    out: str | Location,
     *,
     filter: str = "ekf",
     run: int = 0,
@@ -110,7 +154,7 @@ def lincov(
     (settings,) = select_filters(data.manifest, [filter], overrides).values()
     if isinstance(settings, PluginSettings):
         raise ConfigError(f"--filter {filter}: only the built-in filters' settings can be analysed")
-    with atomic_folder(Path(out), overwrite, lambda file: file.as_posix() in _LINCOV_FILES) as folder:
+    with atomic_folder(locate(out), overwrite, lambda file: file.as_posix() in _LINCOV_FILES) as folder:
         result = analyze(data, settings, run, sweeps or {}, progress)
         summary, epochs, page = _LINCOV_FILES
         write_file(folder, summary, json.dumps(result.summary, indent=1, allow_nan=False).encode() + b"\n")
@@ -119,12 +163,15 @@ def lincov(
     return result
 
 
-def leaderboard(results: Sequence[str | Path], out: str | Path, *, overwrite: bool = False) -> None:
+def leaderboard(results: Sequence[str | Location], out: str | Location, *, overwrite: bool = False) -> None:
     """Rank the filters in outputs of `score` and `evaluate` by dataset, in leaderboard.html and .json."""
     from navfilters.report.leaderboard import FILES, write_leaderboard
 
-    with atomic_folder(Path(out), overwrite, lambda file: file.as_posix() in FILES) as folder:
-        write_leaderboard(list(map(Path, results)), folder)
+    sources = [_whole(locate(one)) for one in results]
+    with contextlib.ExitStack() as stack:
+        folder = stack.enter_context(atomic_folder(locate(out), overwrite, lambda file: str(file) in FILES))
+        files = [one / SCORES if isinstance(one, Url) and one.name != SCORES else one for one in sources]
+        write_leaderboard([stack.enter_context(local_copy(file)) for file in files], folder)
 
 
 def verify(dataset: DatasetSource, *, progress: Progress = silent) -> int:
@@ -136,43 +183,21 @@ def verify(dataset: DatasetSource, *, progress: Progress = silent) -> int:
     return len(dataset.files)
 
 
-def _run_filters(
-    dataset: Dataset, names: Sequence[str], overrides: Overrides, folder: Path, progress: Progress
-) -> dict[str, FilterRecord]:
-    data, records = dataset.vehicle_data(), {}
-    filters: dict[str, Filter | Plugin] = {}
-    for name, settings in select_filters(data.manifest, names, overrides).items():
-        try:
-            filters[name] = (
-                Plugin(data, settings) if isinstance(settings, PluginSettings) else Filter(data, settings)
-            )
-        except ConfigError as error:
-            raise ConfigError(f"filter {name}: {error}") from None
-    for name, assembled in filters.items():
-        record = FilterRecord(dataset_id=data.manifest.dataset_id, settings=assembled.settings.model_dump())
-        for number in track(range(data.manifest.runs), f"Running {name}", progress):
-            result = assembled.run(number)
-            write_tables(folder / name, {ESTIMATES: result.estimates}, number)
-            record.steps += result.steps
-            record.seconds += result.seconds
-            if result.failed_at_tai_ns is not None:
-                record.failures.append(
-                    Failure(run=number, t_tai_ns=result.failed_at_tai_ns, reason=result.reason)
-                )
-        write_file(folder / name, RECORD, record.model_dump_json(indent=1).encode())
-        records[name] = record
-    return records
+def _whole(results: Location) -> Location:
+    if is_unfinished(results) and not (isinstance(results, Path) and results.exists()):
+        raise DataError(unfinished_text(results))
+    return results
 
 
-def _score(dataset: Dataset, paths: Sequence[str | Path], folder: Path, progress: Progress) -> Scores:
+def _record_files(records: Mapping[str, FilterRecord]) -> dict[str, bytes]:
+    return {f"{name}/{RECORD}": record.model_dump_json(indent=1).encode() for name, record in records.items()}
+
+
+def _write_scores(scores: Scores, folder: Path) -> None:
     from navfilters.report.page import write_report  # `run` should not wait for Matplotlib
 
-    if not paths:
-        raise ConfigError("no estimates were given to score")
-    scores = compute_scores(dataset, open_submissions(paths, dataset.manifest), progress)
     scores.write(folder)
     write_report(scores, folder / REPORT)
-    return scores
 
 
 def _is_estimate_file(file: Path) -> bool:

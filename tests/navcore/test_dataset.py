@@ -130,15 +130,17 @@ def test_output_is_replaced_only_when_asked_and_never_at_the_cost_of_other_files
     assert short_run(copy, 1, overwrite=True).problems() == []
 
 
-def test_an_interruption_leaves_the_earlier_dataset_and_nothing_else(copy):
+def test_an_interrupted_overwrite_keeps_the_earlier_dataset_until_it_is_resumed(copy):
     def interrupt(label, done, total):
         if done == 2:
             raise KeyboardInterrupt
 
-    before = contents(copy.parent)
+    before = contents(copy)
     with pytest.raises(KeyboardInterrupt):
         short_run(copy, 3, seed=5, overwrite=True, progress=interrupt)
-    assert contents(copy.parent) == before
+    assert contents(copy) == before
+    assert short_run(copy, 3, seed=5, resume=True).manifest.seed == 5
+    assert list(copy.parent.iterdir()) == [copy]
 
 
 def test_format_version_1_still_opens_and_filters(root, tmp_path):

@@ -1,10 +1,9 @@
 """The README.md that travels with a dataset."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from navcore.columns import TIME, Columns
-from navcore.dataset import MEASUREMENTS
+from navcore.columns import RUN, TIME
 from navcore.manifest import Manifest
 from truthgen.reference.time import format_epoch
 
@@ -22,11 +21,11 @@ A filter must not read `truth/`.
 `navfilters verify .` checks every file against `manifest.json`."""
 
 
-def dataset_card(manifest: Manifest, tables: Mapping[str, Columns]) -> str:
-    """``tables`` are those of any one run."""
+def dataset_card(manifest: Manifest, columns: Mapping[str, Sequence[str]]) -> str:
+    """``columns`` are those of each sensor's measurements."""
     sensors = [
         f"| `measurements/{name}` | {sensor.type} | "
-        + ", ".join(f"`{column}`" for column in tables[f"{MEASUREMENTS}/{name}"] if column != TIME)
+        + ", ".join(f"`{column}`" for column in columns[name] if column not in (RUN, TIME))
         + " |"
         for name, sensor in manifest.sensors.items()
     ]

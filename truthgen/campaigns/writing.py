@@ -1,46 +1,61 @@
 """Writing a campaign out as a dataset."""
 
-import secrets
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
-import navcore
-from navcore.config import Overrides, parse_overrides
+from navcore import parquet
+from navcore.config import Overrides
 from navcore.dataset import (
     CARD,
     MANIFEST,
+    MEASUREMENTS,
     Dataset,
-    dataset_id,
+    encode_manifest,
+    encode_tables,
+    file_name,
     is_dataset_file,
-    nanoseconds,
     open_dataset,
-    write_file,
-    write_tables,
 )
-from navcore.manifest import CONVENTIONS, FORMAT_VERSION, Manifest
-from navcore.output import atomic_folder, check_output
-from navcore.progress import Progress, silent, track
-from truthgen.campaigns.campaign import Campaign, prepare
+from navcore.errors import DataError, OutputError
+from navcore.manifest import Manifest
+from navcore.progress import Progress, silent
+from navcore.resuming import (
+    Receipt,
+    Recipe,
+    Stage,
+    as_recipe,
+    check_can_start,
+    is_same_recipe,
+    staged_output,
+    unfinished_recipe,
+)
+from navcore.storage import Location, locate
+from navcore.workers import Workers, open_workers, software_versions
+from truthgen.campaigns.campaign import Campaign
 from truthgen.campaigns.card import dataset_card
-from truthgen.campaigns.plan import mission_plan
-from truthgen.scenario.loading import ScenarioSource, load_scenario
-from truthgen.sharing.regeneration import check_same_inputs, source_manifest
+from truthgen.campaigns.description import manifest_of
+from truthgen.campaigns.order import BATCH_RUNS, Order, Seed, read_order, secret_seed
+from truthgen.campaigns.sizing import check_room
+from truthgen.scenario.loading import ScenarioSource
 
 
 def generate(
     scenario: ScenarioSource,
-    out: str | Path,
+    out: str | Location,
     *,
     runs: int | None = None,
-    seed: int | Literal["secret"] | None = None,
+    seed: Seed = None,
     overrides: Overrides = (),
     data: Sequence[str | Path] = (),
     allow_other_inputs: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Dataset:
-    """Generate a dataset in the folder ``out``, which appears whole or not at all.
+    """Generate a dataset in the folder or at the URL ``out``. It opens only once it is whole.
 
     Parameters
     ----------
@@ -55,53 +70,86 @@ def generate(
         Further folders in which to look for the files that the scenario names.
     allow_other_inputs
         Make a dataset again even if a reference file is not the one that its manifest records.
+    workers, scheduler
+        Share the runs among this many processes, or among the workers of the Dask scheduler at this address.
+    resume
+        Keep the runs that the same call finished before it was interrupted.
     overwrite
         Replace a dataset that is already there. Other files are never deleted.
     """
-    seed = secrets.randbits(128) if seed == "secret" else seed
-    if earlier := source_manifest(scenario):
-        scenario = earlier.scenario or {}
-    given = {key: value for key, value in (("runs", runs), ("seed", seed)) if value is not None}
-    resolved = load_scenario(scenario, parse_overrides(overrides) | given)
-    out = Path(out)
-    replaceable = is_dataset_file(out)
-    check_output(out, overwrite, replaceable)
-    campaign = prepare(resolved, data)
-    if earlier and not allow_other_inputs:
-        check_same_inputs(earlier.inputs, campaign.mission.world.inputs.records.values())
-    with atomic_folder(out, overwrite, replaceable) as folder:
-        files = write_tables(folder, campaign.shared_tables(), None)
-        for run in track(range(resolved.runs), "Generating runs", progress):
-            tables = campaign.run_tables(run)
-            files |= write_tables(folder, tables, run)
-        files |= write_file(folder, CARD, dataset_card(_manifest(campaign, files), tables).encode())
-        write_file(folder, MANIFEST, _manifest(campaign, files).model_dump_json(indent=1).encode() + b"\n")
+    out = locate(out)
+    if resume and seed == "secret":
+        seed = secret_seed(_recorded_seed(out))
+    order = read_order(scenario, runs, seed, overrides, data, allow_other_inputs)
+    if not resume:
+        check_can_start(out, overwrite, is_dataset_file(out))
+    with open_workers(workers, scheduler, most=order.scenario.runs, preload=__name__) as pool:
+        return write_dataset(order, out, pool, resume, overwrite, progress)
+
+
+def write_dataset(
+    order: Order, out: Location, pool: Workers, resume: bool, overwrite: bool, progress: Progress
+) -> Dataset:
+    campaign = order.prepare()
+    recipe = _recipe(manifest_of(campaign, {}))
+    if resume and not unfinished_recipe(out) and (done := _finished(out, recipe, overwrite, progress)):
+        return done
+    recipe |= software_versions()
+    with staged_output(
+        out, recipe, resume=resume, overwrite=overwrite, is_replaceable=is_dataset_file(out)
+    ) as stage:
+        files = stage.write(encode_tables(campaign.shared_tables(), None))
+        job, runs = _RunWriter(campaign, stage), campaign.scenario.runs
+        for run, receipt in enumerate(pool.map(job, runs, "Generating runs", progress, BATCH_RUNS)):
+            files |= receipt.files
+            if run == 0:
+                check_room(stage, receipt.size_bytes, runs)
+        columns = {
+            name: parquet.column_names((stage.folder / f"{MEASUREMENTS}/{name}/{file_name(0)}").read_bytes())
+            for name in campaign.scenario.sensors
+        }
+        files |= stage.write({CARD: dataset_card(manifest_of(campaign, {}), columns).encode()})
+        stage.finish(files, {MANIFEST: encode_manifest(manifest_of(campaign, files))})
     return open_dataset(out)
 
 
-def _manifest(campaign: Campaign, files: dict[str, str]) -> Manifest:
-    scenario, mission, world = campaign.scenario, campaign.mission, campaign.mission.world
-    return Manifest(
-        format_version=FORMAT_VERSION,
-        generator=f"truthgen {navcore.__version__}",
-        dataset_id=dataset_id(files),
-        name=scenario.name,
-        description=scenario.description,
-        caveats=list(dict.fromkeys(world.caveats)),
-        conventions=CONVENTIONS,
-        runs=scenario.runs,
-        center=world.center,
-        epoch_tai_ns=world.epoch_tai_ns,
-        stop_tai_ns=world.epoch_tai_ns + int(nanoseconds(mission.duration_s)),
-        state_columns=list(campaign.state_columns),
-        has_attitude=bool(scenario.attitude),
-        dynamics=mission.forces.record,
-        plan=mission_plan(scenario, mission),
-        sensors={recorder.name: recorder.manifest_record() for recorder in campaign.recorders},
-        filters=scenario.filters,
-        inputs=list(world.inputs.records.values()),
-        seed=scenario.seed,
-        scenario=scenario.model_dump(mode="json", exclude_none=True),
-        burns=mission.burn_records,
-        files=dict(sorted(files.items())),
-    )
+@dataclass(frozen=True)
+class _RunWriter:
+    campaign: Campaign
+    stage: Stage
+
+    def __call__(self, runs: range) -> Iterator[Receipt]:
+        receipts = {run: self.stage.finished(str(run)) for run in runs}
+        tables = self.campaign.tables_of([run for run in runs if not receipts[run]])
+        for run in runs:
+            yield receipts[run] or self.stage.save(str(run), encode_tables(next(tables), run))
+
+
+def _recipe(manifest: Manifest) -> Recipe:
+    inputs = {record.name: record.sha256 for record in manifest.inputs}
+    return as_recipe({"generator": manifest.generator, "scenario": manifest.scenario, "inputs": inputs})
+
+
+def _dataset_at(out: Location) -> Dataset | None:
+    try:
+        return open_dataset(out)
+    except DataError:
+        return None
+
+
+def _recorded_seed(out: Location) -> int | None:
+    if recipe := unfinished_recipe(out):
+        return recipe.get("scenario", {}).get("seed")
+    dataset = _dataset_at(out)
+    return dataset.manifest.seed if dataset else None
+
+
+def _finished(out: Location, recipe: Recipe, overwrite: bool, progress: Progress) -> Dataset | None:
+    """The dataset at ``out``, if it is already the one asked for."""
+    dataset = _dataset_at(out)
+    if not (dataset and is_same_recipe(out, _recipe(dataset.manifest), recipe, may_differ=overwrite)):
+        return None
+    problems = dataset.problems(progress)
+    if problems and not overwrite:
+        raise OutputError(f"{out} was finished, but {problems[0]}; pass --overwrite to make it again")
+    return None if problems else dataset

@@ -5,15 +5,16 @@ from pathlib import Path
 import click
 
 import truthgen
-from navcore.terminal import output_option, overwrite_option, progress_bars
+from navcore.storage import Location, locate
+from navcore.terminal import output_option, overwrite_option, progress_bars, workers_option
 
 
 @click.command()
-@click.argument("dataset", type=click.Path(path_type=Path))
+@click.argument("dataset", type=locate)
 @output_option
 @click.option("--blind", is_flag=True, help="Leave out the truth and all from which it could be made again.")
 @overwrite_option
-def publish(dataset: Path, out: Path, blind: bool, overwrite: bool) -> None:
+def publish(dataset: Location, out: Path, blind: bool, overwrite: bool) -> None:
     """Copy a dataset for handing out, as a folder and an archive."""
     with progress_bars() as progress:
         truthgen.publish(dataset, out, blind=blind, overwrite=overwrite, progress=progress)
@@ -28,6 +29,7 @@ def publish(dataset: Path, out: Path, blind: bool, overwrite: bool) -> None:
 @click.option("--filter", "filters", multiple=True, default=("ekf", "ukf"), help="Default: ekf and ukf.")
 @click.option("--runs", type=int, help="Default: each scenario's own.")
 @click.option("--data", multiple=True, metavar="DIR", help="Also look here for IGS orbits.")
+@workers_option
 @overwrite_option
 def suite(
     names: tuple[str, ...],
@@ -35,12 +37,20 @@ def suite(
     filters: tuple[str, ...],
     runs: int | None,
     data: tuple[str, ...],
+    workers: int | None,
     overwrite: bool,
 ) -> None:
     """Generate and evaluate the standard scenarios, and write a leaderboard."""
     with progress_bars() as progress:
         left_out = truthgen.run_suite(
-            out, names, filters=filters, runs=runs, data=data, overwrite=overwrite, progress=progress
+            out,
+            names,
+            filters=filters,
+            runs=runs,
+            data=data,
+            workers=workers,
+            overwrite=overwrite,
+            progress=progress,
         )
     for name, reason in left_out.items():
         click.echo(f"Warning: {name} was left out: {reason}", err=True)

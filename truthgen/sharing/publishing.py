@@ -6,20 +6,29 @@ import shutil
 import zipfile
 from pathlib import Path
 
-from navcore.dataset import MANIFEST, TRUTH, Dataset, is_dataset_file, open_dataset, write_file
+from navcore.dataset import (
+    MANIFEST,
+    TRUTH,
+    Dataset,
+    encode_manifest,
+    is_dataset_file,
+    open_dataset,
+    write_file,
+)
 from navcore.errors import ConfigError, OutputError
 from navcore.manifest import Manifest
 from navcore.output import atomic_folder
 from navcore.progress import Progress, silent, track
+from navcore.storage import Location
+from truthgen.campaigns.order import SMALLEST_SECRET
 from truthgen.scenario.loading import load_scenario
 from truthgen.sharing.croissant import croissant
 
 ARCHIVE, CHECKSUMS, CROISSANT = "dataset.zip", "SHA256SUMS", "croissant.json"
-_SMALLEST_SECRET = 2**80
 
 
 def publish(
-    dataset: Dataset | str | Path,
+    dataset: Dataset | str | Location,
     out: str | Path,
     *,
     blind: bool = False,
@@ -34,7 +43,7 @@ def publish(
         Leave out the truth, the seed and the scenario. Estimates are then scored against the original.
     """
     dataset, out = open_dataset(dataset), Path(out)
-    if dataset.path.resolve().is_relative_to(out.resolve()):
+    if isinstance(dataset.path, Path) and dataset.path.resolve().is_relative_to(out.resolve()):
         raise OutputError(f"{out} holds the dataset itself; publish to another folder")
     manifest = _blinded(dataset.manifest) if blind else dataset.manifest
     # Only a published copy is replaced: an original may hold the only truth and the only record of its seed.
@@ -47,7 +56,7 @@ def publish(
         digests: dict[str, str] = {}
         for relative in track(list(manifest.files), "Copying", progress):
             digests |= write_file(folder, relative, dataset.verified_bytes(relative))
-        digests |= write_file(folder, MANIFEST, manifest.model_dump_json(indent=1).encode() + b"\n")
+        digests |= write_file(folder, MANIFEST, encode_manifest(manifest))
         metadata = json.dumps(croissant(open_dataset(folder)), indent=1)
         digests |= write_file(folder, CROISSANT, metadata.encode() + b"\n")
         write_file(folder, CHECKSUMS, _checksums(digests))
@@ -66,7 +75,7 @@ def _blinded(manifest: Manifest) -> Manifest:
     descent = scenario.trajectory.descent if scenario.trajectory else None
     refusals = {
         "its seed could be guessed, and the truth made again from it; generate it with --seed secret": (
-            manifest.seed < _SMALLEST_SECRET
+            manifest.seed < SMALLEST_SECRET
         ),
         "its truth is not dispersed, so every run flies the nominal path; give it a [dispersion]": not any(
             spread

@@ -6,6 +6,7 @@ from pathlib import Path
 from navcore.dataset import MANIFEST, open_dataset, parse_manifest
 from navcore.errors import DataError
 from navcore.manifest import InputRecord, Manifest
+from navcore.storage import Url, local_copy, locate
 from navcore.text import read_text
 from truthgen.packaged import SCENARIOS, standard_files
 from truthgen.scenario.loading import ScenarioSource
@@ -15,10 +16,15 @@ def source_manifest(source: ScenarioSource) -> Manifest | None:
     """The manifest, if ``source`` is one, or a dataset's folder or archive."""
     if not isinstance(source, str | Path):
         return None
-    path = Path(source)
-    if path.suffix.lower() == ".json":
-        manifest = parse_manifest(read_text(path), path)
-    elif path.suffix.lower() == ".zip" or ((path / MANIFEST).is_file() and not _is_standard(source)):
+    path = locate(source)
+    if path.name.lower().endswith(".json"):
+        with local_copy(path) as file:
+            manifest = parse_manifest(read_text(file), path)
+    elif (
+        isinstance(path, Url)
+        or path.suffix.lower() == ".zip"
+        or ((path / MANIFEST).is_file() and not _is_standard(source))
+    ):
         manifest = open_dataset(path).manifest
     else:
         return None

@@ -30,6 +30,7 @@ def run_suite(
     filters: Sequence[str] = ("ekf", "ukf"),
     runs: int | None = None,
     data: Sequence[str | Path] = (),
+    workers: int | None = None,
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> dict[str, str]:
@@ -42,19 +43,21 @@ def run_suite(
     for name in names:
         if name not in standard:
             raise ConfigError(f"'{name}' is not a standard scenario; {suggestion(name, standard)}")
+    options = [*(f"--filter={one}" for one in filters), f"--workers={workers or 1}"]
     with atomic_folder(
         Path(out), overwrite, lambda file: bool(_OWN_FILE.fullmatch(file.as_posix()))
     ) as folder:
         for name in dict.fromkeys(names) or [name for name in standard if not name.endswith("-paper")]:
+            dataset = folder / name / "dataset"
             try:
-                dataset = generate(name, folder / name / "dataset", runs=runs, data=data, progress=progress)
+                generate(name, dataset, runs=runs, data=data, workers=workers, progress=progress)
             except DataError as error:
                 if names:
                     raise
                 left_out[name] = str(error)
                 continue
             results.append(folder / name / "results")
-            _navfilters("evaluate", dataset.path, "-o", results[-1], *(f"--filter={one}" for one in filters))
+            _navfilters("evaluate", dataset, "-o", results[-1], *options)
         if not results:
             raise DataError(next(iter(left_out.values())))
         _navfilters("leaderboard", *results, "-o", folder / "leaderboard")

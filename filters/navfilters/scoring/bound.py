@@ -4,7 +4,9 @@ It is taken for each of a few runs, given that run's path and measurement times,
 Gaussian ones that the dataset states; gravity and maps count as perfectly known.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +18,8 @@ from navcore.errors import ConfigError
 from navcore.filter_settings import FilterSettings
 from navcore.jit import kernel
 from navcore.matrices import copy_row
-from navcore.progress import Progress, track
+from navcore.progress import Progress
+from navcore.workers import Workers
 from navfilters.assembly import Filter
 from navfilters.estimators import kalman
 from navfilters.estimators.base import Arc, Estimator
@@ -48,27 +51,16 @@ class _Pinned(NamedTuple):
     kept: Floats
 
 
-def cramer_rao_bound(dataset: Dataset, epochs_ns: Ints, progress: Progress) -> Bound | None:
+def cramer_rao_bound(dataset: Dataset, epochs_ns: Ints, pool: Workers, progress: Progress) -> Bound | None:
     """None if the built-in models cannot follow this dataset."""
-    try:
-        models = Filter(dataset.vehicle_data(), _IDEAL)
-    except ConfigError:
-        return None
+    job, count = partial(_variances_of_runs, dataset), min(dataset.manifest.runs, _RUNS)
     sums, counts = np.zeros((len(epochs_ns), 6)), np.zeros(len(epochs_ns))
-    for run in track(range(min(dataset.manifest.runs, _RUNS)), "Cramer-Rao bound", progress):
-        truth, scored_ns = dataset.read(TRUE_STATES, run), dataset.read(SCORING_EPOCHS, run)[TIME]
-        t_s = seconds_since(dataset.manifest.epoch_tai_ns, truth[TIME])
-        missing = np.full(len(t_s), np.nan)
-        states = np.column_stack([truth.get(column, missing) for column in models.layout.columns()])
-        for arc in models.arcs(run):
-            rows = np.flatnonzero((t_s >= arc.start_s) & (t_s <= arc.epochs_s[-1]))
-            covariances = _along(replace(arc, epochs_s=t_s[rows], reported=6), states[rows])
-            if len(covariances) < len(rows):
-                return None
-            scored = np.isin(truth[TIME][rows], scored_ns)
-            to_rtn = rtn_rotations(stack(ORBIT, truth)[rows[scored]])
-            slots = np.searchsorted(epochs_ns, truth[TIME][rows[scored]])
-            sums[slots] += np.einsum("nij,nij->ni", to_rtn @ covariances[scored], to_rtn)
+    for arcs in list(pool.map(job, count, "Cramer-Rao bound", progress, _RUNS)):
+        if arcs is None:
+            return None
+        for t_ns, variances in arcs:
+            slots = np.searchsorted(epochs_ns, t_ns)
+            sums[slots] += variances
             counts[slots] += 1
     position_m, velocity_m_s = np.sqrt(sums.sum(axis=0).reshape(2, 3).sum(axis=1) / counts.sum()).tolist()
     sigmas = np.sqrt(sums / np.where(counts > 0, counts, np.nan)[:, None])
@@ -76,6 +68,34 @@ def cramer_rao_bound(dataset: Dataset, epochs_ns: Ints, progress: Progress) -> B
         {"position_rmse_m": position_m, "velocity_rmse_m_s": velocity_m_s},
         split([f"{name}_bound_{unit}" for name, unit in RTN_UNITS], sigmas),
     )
+
+
+def _variances_of_runs(dataset: Dataset, runs: range) -> Iterator[list[tuple[Ints, Floats]] | None]:
+    try:
+        models = Filter(dataset.vehicle_data(), _IDEAL)
+    except ConfigError:
+        return (None for _ in runs)
+    return (_variances(dataset, models, run) for run in runs)
+
+
+def _variances(dataset: Dataset, models: Filter, run: int) -> list[tuple[Ints, Floats]] | None:
+    """For each arc, its scoring epochs and the radial, along-track and cross-track variances there."""
+    truth, scored_ns = dataset.read(TRUE_STATES, run), dataset.read(SCORING_EPOCHS, run)[TIME]
+    t_s = seconds_since(dataset.manifest.epoch_tai_ns, truth[TIME])
+    missing = np.full(len(t_s), np.nan)
+    states = np.column_stack([truth.get(column, missing) for column in models.layout.columns()])
+    found = []
+    for arc in models.arcs(run):
+        rows = np.flatnonzero((t_s >= arc.start_s) & (t_s <= arc.epochs_s[-1]))
+        covariances = _along(replace(arc, epochs_s=t_s[rows], reported=6), states[rows])
+        if len(covariances) < len(rows):
+            return None
+        scored = np.isin(truth[TIME][rows], scored_ns)
+        to_rtn = rtn_rotations(stack(ORBIT, truth)[rows[scored]])
+        found.append(
+            (truth[TIME][rows[scored]], np.einsum("nij,nij->ni", to_rtn @ covariances[scored], to_rtn))
+        )
+    return found
 
 
 def _along(arc: Arc, states: Floats) -> Floats:

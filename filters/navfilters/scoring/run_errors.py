@@ -48,6 +48,10 @@ class RunTruth:
 
 @dataclass(frozen=True)
 class RunErrors:
+    run: int
+    epochs_ns: Ints
+    arc: Ints
+    """The arc of each scoring epoch."""
     scored: Bools
     """Which scoring epochs have a usable estimate."""
     unusable: int
@@ -139,7 +143,15 @@ def compare(submission: Submission, truth: RunTruth) -> RunErrors:
 
     scored = np.zeros(len(epochs_ns), bool)
     scored[epochs[usable]] = True
-    return RunErrors(scored, int((~usable).sum()), rtn_errors[usable], select_rows(terms, usable))
+    return RunErrors(
+        truth.run,
+        epochs_ns,
+        truth.arc,
+        scored,
+        int((~usable).sum()),
+        rtn_errors[usable],
+        select_rows(terms, usable),
+    )
 
 
 def _orbit_terms(table: Columns, errors: Floats, rtn_errors: Floats, to_rtn: Floats) -> dict[str, Floats]:

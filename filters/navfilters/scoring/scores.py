@@ -1,24 +1,29 @@
 """Scoring submissions against a dataset, and the files and table that hold the result."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from navcore import onboard, parquet
+from navcore.arrays import Ints
 from navcore.columns import RUN, TIME, concatenate
 from navcore.dataset import SCORING_EPOCHS, Dataset
-from navcore.progress import Progress, track
+from navcore.ephemeris import Ephemeris
+from navcore.progress import Progress
+from navcore.workers import Workers
 from navfilters.estimates import Submission
 from navfilters.scoring.bound import cramer_rao_bound
 from navfilters.scoring.ranking import comparisons, ranks
-from navfilters.scoring.run_errors import check_has_truth, compare, read_truth
+from navfilters.scoring.run_errors import RunErrors, check_has_truth, compare, read_truth
 from navfilters.scoring.tally import FilterScores, Tally
 
 SCORES, EPOCH_SCORES, RUN_SCORES, REPORT = "scores.json", "epochs.parquet", "runs.parquet", "report.html"
+_BATCH_RUNS = 4
 
 _HEADLINES: dict[str, tuple[str, Callable[[float], str]]] = {
     "Rank": ("rank", str),
@@ -117,20 +122,35 @@ def figure(value: float, digits: int = 4) -> str:
     return f"{value:,.{max(0, digits - 1 - int(np.floor(np.log10(abs(value)))))}f}"
 
 
-def compute_scores(dataset: Dataset, submissions: Sequence[Submission], progress: Progress) -> Scores:
+def compute_scores(
+    dataset: Dataset, submissions: Sequence[Submission], pool: Workers, progress: Progress
+) -> Scores:
+    """Workers find each run's errors. They are added up here in run order, so the sums never differ."""
     check_has_truth(dataset)
-    runs, epochs_ns = range(dataset.manifest.runs), np.zeros(0, np.int64)
-    for run in runs:  # they differ only where events end runs
-        epochs_ns = np.union1d(epochs_ns, dataset.read(SCORING_EPOCHS, run)[TIME])
-    ephemeris = onboard.read_ephemeris(dataset.vehicle_data())
+    runs, epochs_ns = dataset.manifest.runs, np.zeros(0, np.int64)
+    for found_ns in pool.map(partial(_scoring_epochs, dataset), runs, "Reading", progress, 4 * _BATCH_RUNS):
+        if not np.array_equal(found_ns, epochs_ns):  # they differ only where events end runs
+            epochs_ns = np.union1d(epochs_ns, found_ns)
+    job = partial(_errors, dataset, onboard.read_ephemeris(dataset.vehicle_data()), submissions)
     tallies = [Tally(submission, epochs_ns) for submission in submissions]
-    for run in track(runs, "Scoring", progress):
-        truth = read_truth(dataset, ephemeris, run)
-        for submission, tally in zip(submissions, tallies, strict=True):
-            tally.add(truth, compare(submission, truth))
+    for errors in pool.map(job, runs, "Scoring", progress, _BATCH_RUNS):
+        for tally, one in zip(tallies, errors, strict=True):
+            tally.add(one)
     details = {one.name: tally.scores() for one, tally in zip(submissions, tallies, strict=True)}
-    bound = cramer_rao_bound(dataset, epochs_ns, progress)
+    bound = cramer_rao_bound(dataset, epochs_ns, pool, progress)
     for name, rank in ranks({name: scores.summary for name, scores in details.items()}).items():
         details[name].summary["rank"] = rank
         details[name].epochs.update(bound.epochs if bound else {})
     return Scores(dataset, details, bound.summary if bound else None)
+
+
+def _scoring_epochs(dataset: Dataset, runs: range) -> Iterator[Ints]:
+    return (dataset.read(SCORING_EPOCHS, run)[TIME] for run in runs)
+
+
+def _errors(
+    dataset: Dataset, ephemeris: Ephemeris, submissions: Sequence[Submission], runs: range
+) -> Iterator[list[RunErrors]]:
+    for run in runs:
+        truth = read_truth(dataset, ephemeris, run)
+        yield [compare(submission, truth) for submission in submissions]

@@ -12,7 +12,7 @@ from navcore.columns import RUN, TIME, Columns, split
 from navcore.errors import DataError
 from navfilters.estimates import Submission
 from navfilters.scoring.ranking import CONFIDENCE, RUN_MEANS, intervals
-from navfilters.scoring.run_errors import BIAS_TERM, RunErrors, RunTruth
+from navfilters.scoring.run_errors import BIAS_TERM, RunErrors
 
 LOST_NEES = 14.2  # of position: the 99.73 % point of chi-square with three degrees of freedom
 RTN = ("radial", "along_track", "cross_track")
@@ -52,16 +52,14 @@ class Tally:
         self._run_sums: list[list[float]] = []
         self._due = self._unusable = 0
 
-    def add(self, truth: RunTruth, run: RunErrors) -> None:
+    def add(self, run: RunErrors) -> None:
         if run.scored.any():
             # Or else a submission could state its covariance only in the runs that went well.
             self._kinds.add(frozenset(name for name in run.terms if not name.startswith(BIAS_TERM)))
             if len(self._kinds) > 1:
-                raise DataError(
-                    f"{self._submission.path}: run {truth.run} has other columns than earlier runs"
-                )
-        all_slots = np.searchsorted(self._epochs_ns, truth.states[TIME])
-        self._arc[all_slots] = truth.arc
+                raise DataError(f"{self._submission.path}: run {run.run} has other columns than earlier runs")
+        all_slots = np.searchsorted(self._epochs_ns, run.epochs_ns)
+        self._arc[all_slots] = run.arc
         for name, values in run.terms.items():
             self._sums.setdefault(name, np.zeros((len(self._epochs_ns), *values.shape[1:])))
             self._sums[name][all_slots[run.scored]] += values
@@ -74,13 +72,13 @@ class Tally:
         if not run.scored[-1] or (
             "position_nees" in run.terms and run.terms["position_nees"][-1] > LOST_NEES
         ):
-            self._lost_runs.append(truth.run)
-        ends_arc = np.append(np.diff(truth.arc) > 0, True)
+            self._lost_runs.append(run.run)
+        ends_arc = np.append(np.diff(run.arc) > 0, True)
         for row in np.flatnonzero(ends_arc[run.scored]):
             ends = [run.terms[name][row] if name in run.terms else np.nan for name in _ARC_END_TERMS]
-            self._arc_ends[truth.arc[run.scored][row]].append(ends)
+            self._arc_ends[run.arc[run.scored][row]].append(ends)
         if len(self._examples) < _EXAMPLE_RUNS:
-            self._examples.append((truth.states[TIME][run.scored], run.rtn_errors))
+            self._examples.append((run.epochs_ns[run.scored], run.rtn_errors))
 
     def scores(self) -> FilterScores:
         if not (self._sums["count"].any() or self._submission.record.failures or self._unusable):

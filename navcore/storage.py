@@ -1,0 +1,168 @@
+"""Where files are: on a disk, or behind an fsspec URL such as ``s3://bucket/folder``."""
+
+import contextlib
+import re
+import secrets
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from navcore.errors import ConfigError, DataError
+
+_URL = re.compile(r"[a-z][\w+.:-]+://", re.IGNORECASE)
+_SECRETS = re.compile(r"(?<=://)[^/\s]*@|\?\S*")
+
+
+@dataclass(frozen=True, repr=False)
+class Url:
+    """The part of `Path` that datasets need. Failures are `OSError`, and its text holds no credentials."""
+
+    address: str
+    below: tuple[str, ...] = ()
+
+    def __truediv__(self, relative: str) -> "Url":
+        return Url(self.address, (*self.below, relative))
+
+    def __repr__(self) -> str:
+        return "/".join([_SECRETS.sub("", self.address).rstrip("/"), *self.below])
+
+    @property
+    def name(self) -> str:
+        return str(self).rpartition("/")[2]
+
+    def exists(self) -> bool:
+        return self._info() is not None
+
+    def is_file(self) -> bool:
+        return (self._info() or {}).get("type") == "file"
+
+    def version(self) -> str:
+        """Text that changes when the file does."""
+        return str(self._info())
+
+    def read_bytes(self) -> bytes:
+        with self._opened() as (system, path):
+            return bytes(system.cat_file(path))
+
+    def write_bytes(self, content: bytes) -> None:
+        with self._opened() as (system, path):
+            if not system.async_impl:  # object stores have no folders, and would make a mistyped bucket
+                system.makedirs(path.rpartition("/")[0], exist_ok=True)
+            system.pipe_file(path, content)
+
+    def open(self, mode: str) -> IO[bytes]:
+        with self._opened() as (system, path):
+            return system.open(path, mode)
+
+    def files(self) -> list[str]:
+        with self._opened() as (system, path):
+            return [found[len(path) + 1 :] for found in system.find(path) if found.rstrip("/") != path]
+
+    def remove(self, names: Iterable[str]) -> None:
+        with self._opened() as (system, path):
+            if paths := [f"{path}/{name}" for name in names]:
+                system.rm(paths)
+
+    def _info(self) -> dict[str, Any] | None:
+        with contextlib.suppress(FileNotFoundError), self._opened() as (system, path):
+            return dict(system.info(path))
+        return None
+
+    @contextlib.contextmanager
+    def _opened(self) -> Iterator[tuple[Any, str]]:
+        import fsspec
+
+        try:
+            system, path = fsspec.url_to_fs(self.address)
+        except (ImportError, ValueError, OSError) as error:
+            advice = "; pip install 'truthgen[s3]'" if self.address.startswith("s3") else ""
+            raise ConfigError(f"cannot use {self}: {_SECRETS.sub('', str(error))}{advice}") from None
+        try:
+            system.invalidate_cache()  # other processes write there too
+            yield system, "/".join([path.rstrip("/"), *self.below])
+        except Exception as error:  # each kind of store has its own
+            kind = FileNotFoundError if isinstance(error, FileNotFoundError) else OSError
+            cause = _SECRETS.sub("", " ".join(str(error).split())) or type(error).__name__
+            raise kind(0, f"not found: {cause}" if kind is FileNotFoundError else cause) from None
+
+
+Location = Path | Url
+
+
+def locate(given: str | Location) -> Location:
+    if not isinstance(given, str):
+        return given
+    given = given.removeprefix("file://")
+    return Url(given) if _URL.match(given) else Path(given)
+
+
+def files_under(folder: Location) -> list[str]:
+    """Paths from the folder, with forward slashes."""
+    if isinstance(folder, Url):
+        return sorted(folder.files())
+    return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_dir())
+
+
+def write_bytes(file: Location, content: bytes) -> None:
+    if isinstance(file, Path):
+        file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_bytes(content)
+
+
+def replace_file(file: Location, content: bytes, scratch: Location | None = None) -> None:
+    """Write in one step, by way of a file in ``scratch``: nobody sees half of it, even with two writers."""
+    if isinstance(file, Url):
+        file.write_bytes(content)
+        return
+    partial = (scratch if isinstance(scratch, Path) else file.parent) / f".partial-{secrets.token_hex(8)}"
+    try:
+        if scratch is None:
+            partial.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(content)
+        file.parent.mkdir(parents=True, exist_ok=True)
+        partial.replace(file)
+    except BaseException:
+        partial.unlink(missing_ok=True)
+        raise
+
+
+def remove_folder(folder: Location) -> None:
+    if isinstance(folder, Url):
+        folder.remove(folder.files())
+    else:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def reading(location: Location) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise DataError(f"cannot read {location}: {error.strerror or error}") from None
+
+
+def read_file(file: Location) -> bytes:
+    with reading(file):
+        return file.read_bytes()
+
+
+@contextlib.contextmanager
+def local_copy(source: Location) -> Iterator[Path]:
+    """A file or folder on disk as it is, or one at a URL as a temporary copy with the same names."""
+    if isinstance(source, Path):
+        yield source
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, *[part for part in str(source).split("/")[1:] if part != ".."])
+        with reading(source):
+            names = source.files()
+            for name in names:
+                if not (copy / name).resolve().is_relative_to(copy.resolve()):
+                    raise DataError(f"{source}: the file {name!r} lies outside it")
+                write_bytes(copy / name, (source / name).read_bytes())
+            if not names:
+                write_bytes(copy, source.read_bytes())
+        yield copy

@@ -1,0 +1,35 @@
+"""The manifest of a campaign."""
+
+import navcore
+from navcore.dataset import dataset_id, nanoseconds
+from navcore.manifest import CONVENTIONS, FORMAT_VERSION, Manifest
+from truthgen.campaigns.campaign import Campaign
+from truthgen.campaigns.plan import mission_plan
+
+
+def manifest_of(campaign: Campaign, files: dict[str, str]) -> Manifest:
+    scenario, mission, world = campaign.scenario, campaign.mission, campaign.mission.world
+    return Manifest(
+        format_version=FORMAT_VERSION,
+        generator=f"truthgen {navcore.__version__}",
+        dataset_id=dataset_id(files),
+        name=scenario.name,
+        description=scenario.description,
+        caveats=list(dict.fromkeys(world.caveats)),
+        conventions=CONVENTIONS,
+        runs=scenario.runs,
+        center=world.center,
+        epoch_tai_ns=world.epoch_tai_ns,
+        stop_tai_ns=world.epoch_tai_ns + int(nanoseconds(mission.duration_s)),
+        state_columns=list(campaign.state_columns),
+        has_attitude=bool(scenario.attitude),
+        dynamics=mission.forces.record,
+        plan=mission_plan(scenario, mission),
+        sensors={recorder.name: recorder.manifest_record() for recorder in campaign.recorders},
+        filters=scenario.filters,
+        inputs=list(world.inputs.records.values()),
+        seed=scenario.seed,
+        scenario=scenario.model_dump(mode="json", exclude_none=True),
+        burns=mission.burn_records,
+        files=dict(sorted(files.items())),
+    )

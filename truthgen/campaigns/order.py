@@ -1,0 +1,56 @@
+"""What a user has asked to be generated, checked but not yet prepared."""
+
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from navcore.config import Overrides, parse_overrides
+from navcore.manifest import InputRecord
+from truthgen.campaigns.campaign import Campaign, prepare
+from truthgen.scenario.loading import ScenarioSource, load_scenario
+from truthgen.scenario.schema import Scenario
+from truthgen.sharing.regeneration import check_same_inputs, source_manifest
+
+Seed = int | Literal["secret"] | None
+SMALLEST_SECRET = 2**80
+BATCH_RUNS = 8
+"""`Campaign.tables_of` flies this many at once."""
+
+
+@dataclass(frozen=True)
+class Order:
+    scenario: Scenario
+    data: Sequence[str | Path]
+    required_inputs: list[InputRecord] | None
+    """Those of the dataset that is being made again."""
+
+    def prepare(self) -> Campaign:
+        campaign = prepare(self.scenario, self.data)
+        if self.required_inputs is not None:
+            check_same_inputs(self.required_inputs, campaign.mission.world.inputs.records.values())
+        return campaign
+
+
+def read_order(
+    source: ScenarioSource,
+    runs: int | None,
+    seed: Seed,
+    overrides: Overrides,
+    data: Sequence[str | Path],
+    allow_other_inputs: bool,
+) -> Order:
+    """The arguments are those of `generate`."""
+    earlier = source_manifest(source)
+    seed = secret_seed() if seed == "secret" else seed
+    given = {key: value for key, value in (("runs", runs), ("seed", seed)) if value is not None}
+    scenario = load_scenario(
+        earlier.scenario or {} if earlier else source, parse_overrides(overrides) | given
+    )
+    return Order(scenario, data, earlier.inputs if earlier and not allow_other_inputs else None)
+
+
+def secret_seed(recorded: int | None = None) -> int:
+    """The one ``recorded`` by an earlier attempt, unless that could be guessed."""
+    return recorded if recorded and recorded >= SMALLEST_SECRET else secrets.randbits(128)
