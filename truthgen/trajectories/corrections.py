@@ -9,11 +9,13 @@ import spiceypy
 from navcore import commands
 from navcore.arrays import Floats
 from truthgen.dynamics.propagator import Propagator
+from truthgen.trajectories.sensitivity import differenced_flight
 from truthgen.trajectories.targeter import vary
 
 _TOLERANCES = np.repeat([1.0, 1e-3], 3)  # m and m/s
 _FIRST_HOP_S, _HOP_ITERATIONS = 300.0, 6
 _PROBES = np.repeat([1.0, 1e-4], 3)
+_BURN_PROBE_M_S = 1e-5
 
 
 def earlier_state(
@@ -56,21 +58,16 @@ def joint_burns(
         return changed
 
     def miss(t_s: float, goal: Floats, values: Floats) -> Floats:
-        return (
-            propagator.fly(0.0, state, t_s, with_values(values)).final_state()[:6] - goal[:6]
-        ) / _TOLERANCES
+        reached = propagator.fly(0.0, state, t_s, with_values(values)).final_state()
+        return (reached[:6] - goal[:6]) / _TOLERANCES
 
-    values, firing = (
-        burns[varied, commands.BURN_VECTOR].ravel(),
-        [*varied, *np.flatnonzero(burns[:, commands.BURN_VECTOR].any(axis=1))],
-    )
-    halfway_s, wanted = (
-        0.5 * (burns[max(firing), commands.BURN_TIME] + arrival_s),
-        np.append(wanted, state[6]),
-    )
+    values = burns[varied, commands.BURN_VECTOR].ravel()
+    last_burn = max([*varied, *np.flatnonzero(burns[:, commands.BURN_VECTOR].any(axis=1))])
+    halfway_s = 0.5 * (burns[last_burn, commands.BURN_TIME] + arrival_s)
+    wanted = np.append(wanted, state[6])
     for t_s in (halfway_s, arrival_s):
         goal = earlier_state(propagator, gm_m3_s2, wanted, arrival_s, t_s)
-        values = vary(partial(miss, t_s, goal), values, list(range(values.size)), 1e-5)
+        values = vary(partial(miss, t_s, goal), values, list(range(values.size)), _BURN_PROBE_M_S)
     return with_values(values), miss(arrival_s, wanted, values)
 
 
@@ -91,20 +88,11 @@ class Correction:
     @classmethod
     def about(cls, propagator: Propagator, state: Floats, burns: Floats, aim_s: float) -> "Correction":
         """For the first of the nominal ``burns``."""
-        starts = state[:7] + np.vstack([np.zeros(7), np.eye(6, 7) * _PROBES[:, None]])
-        ends_m = np.array(
-            [propagator.fly(burns[0, 0], start, aim_s, burns).final_state()[:3] for start in starts]
+        end, transition = differenced_flight(
+            propagator, burns[0, commands.BURN_TIME], state, aim_s, _PROBES, burns
         )
-        partials = (ends_m[1:] - ends_m[0]).T / _PROBES
-        return cls(
-            propagator,
-            burns[0],
-            burns[1:],
-            aim_s,
-            state,
-            ends_m[0],
-            -np.linalg.pinv(partials[:, 3:]) @ partials,
-        )
+        gain = -np.linalg.pinv(transition[:3, 3:]) @ transition[:3]
+        return cls(propagator, burns[0], burns[1:], aim_s, state, end[:3], gain)
 
     def delta_v_m_s(self, state: Floats) -> Floats | None:
         """On ICRF axes; None if no burn was found."""
@@ -112,15 +100,9 @@ class Correction:
         def miss(delta_v_m_s: Floats) -> Floats:
             burns = np.vstack([self.burn, self.later_burns])
             burns[0, commands.BURN_VECTOR] = delta_v_m_s
-            reached_m = self.propagator.fly(
-                self.burn[commands.BURN_TIME], state, self.aim_s, burns
-            ).final_state()[:3]
-            return (reached_m - self.aim_m) / _TOLERANCES[:3]
+            flight = self.propagator.fly(self.burn[commands.BURN_TIME], state, self.aim_s, burns)
+            return (flight.final_state()[:3] - self.aim_m) / _TOLERANCES[:3]
 
-        found = vary(
-            miss,
-            self.burn[commands.BURN_VECTOR] + self.gain @ (state[:6] - self.nominal_state[:6]),
-            [0, 1, 2],
-            1e-5,
-        )
+        guess_m_s = self.burn[commands.BURN_VECTOR] + self.gain @ (state[:6] - self.nominal_state[:6])
+        found = vary(miss, guess_m_s, [0, 1, 2], _BURN_PROBE_M_S)
         return found if abs(miss(found)).max() < 1 else None

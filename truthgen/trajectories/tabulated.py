@@ -9,15 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Bools, Floats, Ints
-from navcore.constants import NS_PER_S
+from navcore.constants import DAY_S, NS_PER_S
 from navcore.errors import CoverageError, DataError
 from truthgen.geometry import lengths
 from truthgen.reference.bodies import BODIES
 from truthgen.reference.segments import Segment
 from truthgen.reference.time import format_epoch
+from truthgen.trajectories import hermite
 
-_POINTS = 4  # with their velocities, for degree 7
-_ROUGHER = 30.0  # the centred points give way to others that are this much smoother
 _GAP_STEPS = 5.0
 _SEAM_NS = 1_000_000  # writers part segments by up to a millisecond, to keep epochs distinct
 _JUMP_M = 10.0  # above the rounding of any usable file
@@ -38,7 +37,7 @@ class Steps(NamedTuple):
     def states(self, epoch_tai_ns: int, t_s: Floats) -> Floats:
         """From each step's own centre, at times of shape (steps, points)."""
         x = (t_s - ((self.origin_tai_ns - epoch_tai_ns) / NS_PER_S)[:, None]) / self.unit_s[:, None]
-        values, slopes = _powers(x, 2 * _POINTS)
+        values, slopes = hermite.powers(x)
         velocities_m_s = slopes @ self.coefficients_m / self.unit_s[:, None, None]
         return np.concatenate([values @ self.coefficients_m, velocities_m_s], axis=2)
 
@@ -97,7 +96,7 @@ def tabulate(segments: Sequence[Segment], path: Path) -> Table:
 
 
 def _span(start_tai_ns: int, stop_tai_ns: int) -> str:
-    scale = "UTC" if start_tai_ns > -28 * 365 * 86400 * NS_PER_S else "TT"
+    scale = "UTC" if start_tai_ns > -28 * 365 * DAY_S * NS_PER_S else "TT"  # leap seconds began in 1972
     return f"{format_epoch(start_tai_ns, scale)} to {format_epoch(stop_tai_ns, scale)}"
 
 
@@ -114,12 +113,12 @@ def _steps(segment: Segment, index: int, end_tai_ns: int, path: Path) -> Steps:
             "are they in km and km/s?"
         )
 
-    coefficients_m = np.zeros((len(h_s), 2 * _POINTS, 3))
+    coefficients_m = np.zeros((len(h_s), hermite.TERMS, 3))
     coefficients_m[:, 0], coefficients_m[:, 1] = r_m[:-1], h_s[:, None] * v_m_s[:-1]
     coefficients_m[:, 2] = h_s[:, None] * gained_m_s / 2  # up to a jump, the earlier state flies on
     for before, last in pairwise([-1, *np.flatnonzero(gaps | jumps), len(h_s)]):
         if last > (first := before + 1):
-            smooth = _hermite(t_ns[first : last + 1], segment.states[first : last + 1])
+            smooth = hermite.fit_steps(t_ns[first : last + 1], segment.states[first : last + 1])
             coefficients_m[first:last, : smooth.shape[1]] = smooth
 
     starts, stops = (
@@ -139,41 +138,3 @@ def _gaps(segment: Segment, h_s: Floats) -> Bools:
         radian_s = np.sqrt(lengths(segment.states[:, :3]) ** 3 / BODIES[segment.center].gm_m3_s2)
         gaps |= h_s > np.minimum(radian_s[:-1], radian_s[1:])
     return gaps
-
-
-def _powers(x: Floats, terms: int) -> tuple[Floats, Floats]:
-    """Each power of x, and its derivative, along a new last axis."""
-    n = np.arange(terms)
-    values = x[..., None] ** n
-    return values, n * np.roll(values, 1, axis=-1)
-
-
-def _hermite(t_ns: Ints, states: Floats) -> Floats:
-    """Each step's coefficients, from its smoothest neighbours, so that a burn rings in no other step."""
-    count, step = min(_POINTS, len(t_ns)), np.arange(len(t_ns) - 1)
-    h_ns = np.diff(t_ns)[:, None]
-    candidates = []
-    for back in (1, 0, 2):
-        nodes = (step - back).clip(0, len(t_ns) - count)[:, None] + np.arange(count)
-        x = (t_ns[nodes] - t_ns[:-1, None]) / h_ns
-        moved_m = states[nodes, :3] - states[:-1, None, :3]
-        candidates.append(_through(x, moved_m, states[nodes, 3:] * h_ns[..., None] / NS_PER_S))
-    roughness = np.array([lengths(one[:, -2:]).sum(axis=1) for one in candidates])
-    roughness[1:] *= _ROUGHER
-    coefficients_m = np.array(candidates)[roughness.argmin(axis=0), step]
-    coefficients_m[:, 0] += states[:-1, :3]
-    return np.asarray(coefficients_m)
-
-
-def _through(x: Floats, values: Floats, slopes: Floats) -> Floats:
-    """Newton's divided differences, from the nodes nearest the step outwards, as powers of x."""
-    order = np.argsort(abs(x - 0.5), axis=1).repeat(2, axis=1)
-    rows = np.arange(len(x))[:, None]
-    z, table = x[rows, order], values[rows, order]
-    table[:, 2::2] = (table[:, 2::2] - table[:, 1:-1:2]) / (z[:, 2::2] - z[:, 1:-1:2])[..., None]
-    table[:, 1::2] = slopes[rows, order[:, ::2]]
-    for level in range(2, z.shape[1]):
-        table[:, level:] = np.diff(table[:, level - 1 :], axis=1) / (z[:, level:] - z[:, :-level])[..., None]
-    for level in reversed(range(z.shape[1] - 1)):
-        table[:, level:-1] -= z[:, level, None, None] * table[:, level + 1 :]
-    return np.asarray(table)

@@ -57,11 +57,8 @@ def halo_orbit(system: System, halo: Halo) -> HaloOrbit:
     heading = np.eye(4)[_Z] * (1.0 if halo.branch == "north" else -1.0)
     sizes = [size(previous)]
     for member in _family(model, previous, heading, step):
-        if member.perilune_lu <= moon_radius_lu:
+        if at_surface := member.perilune_lu <= moon_radius_lu:
             member = _between(model, previous, member, lambda m: m.perilune_lu - moon_radius_lu)
-            at_surface = True
-        else:
-            at_surface = False
         sizes.append(size(member))
         if min(sizes[-2:]) <= wanted <= max(sizes[-2:]):
             found = _between(model, previous, member, lambda m: size(m) - wanted)

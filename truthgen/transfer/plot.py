@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from navcore.arrays import Bools, Floats
-from truthgen.transfer.problem import DAY_S
+from navcore.constants import DAY_S
 from truthgen.transfer.solution import Transfer
 
 _UNIT_M, _UNIT = 1e6, "1000 km"

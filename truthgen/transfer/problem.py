@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, Strict, field_validator, model_validator
+from pydantic import AfterValidator, Field, Strict, field_validator, model_validator
 
 from navcore.arrays import Floats
 from navcore.config import (
@@ -24,9 +24,8 @@ from navcore.config import (
     read_toml,
     validate,
 )
+from navcore.constants import DAY_S, EARTH_RADIUS_M, STANDARD_GRAVITY_M_S2
 from truthgen.packaged import TRANSFERS, resolve
-
-DAY_S = 86400.0
 
 Seven = Annotated[tuple[Number, ...], Field(min_length=7, max_length=7)]
 
@@ -34,26 +33,57 @@ Seven = Annotated[tuple[Number, ...], Field(min_length=7, max_length=7)]
 _MAX_CLIMB_DEG = 1.0
 _MIN_ECCENTRICITY = 0.01
 
+# Far outside real use, so that a value in the wrong unit is refused at once and not after a long search.
+_MAX_ACCELERATION_M_S2 = 10.0
+_MAX_CANONICAL = 100.0
+Days = Annotated[float, Strict(), Field(gt=0, le=3650)]
+
+
+def _is_canonical(vector: tuple[float, ...]) -> tuple[float, ...]:
+    if max(map(abs, vector)) > _MAX_CANONICAL:
+        raise ValueError(
+            f"should be in LU and TU, with no component above {_MAX_CANONICAL:g}, not in km or m"
+        )
+    return vector
+
+
+Canonical = Annotated[Triple, AfterValidator(_is_canonical)]
+
 
 class Spacecraft(Section):
     mass_kg: Positive
     """At departure."""
     thrust_n: Positive
-    isp_s: Positive
+    isp_s: Annotated[float, Strict(), Field(ge=20)]
+
+    @model_validator(mode="after")
+    def _has_low_thrust(self) -> Self:
+        if (acceleration_m_s2 := self.thrust_n / self.mass_kg) > _MAX_ACCELERATION_M_S2:
+            raise ValueError(
+                f"thrust_n over mass_kg is {acceleration_m_s2:.3g} m/s^2, "
+                f"and the solver takes at most {_MAX_ACCELERATION_M_S2:g}"
+            )
+        return self
 
 
 class System(Section):
     mass_ratio: Annotated[float, Strict(), Field(gt=0, lt=0.5)]
     """The Moon's share of the total mass."""
-    length_unit_m: Positive
+    length_unit_m: Annotated[float, Strict(), Field(gt=0, le=1e13)]
     """LU, the distance between the bodies."""
-    time_unit_s: Positive
+    time_unit_s: Annotated[float, Strict(), Field(ge=600)]
     """TU, in which they turn through one radian."""
-    g0_m_s2: Positive = 9.80665
-    earth_radius_m: Positive = 6378137.0
+    g0_m_s2: Positive = STANDARD_GRAVITY_M_S2
+    earth_radius_m: Positive = EARTH_RADIUS_M
     moon_radius_m: Positive = 1738000.0
     synodic_month_days: Positive = 29.530589
     """For resonant halo orbits."""
+
+    @model_validator(mode="after")
+    def _keeps_bodies_apart(self) -> Self:
+        if self.length_unit_m <= self.earth_radius_m + self.moon_radius_m:
+            raise ValueError("length_unit_m is less than the two bodies' radii together; is it in km?")
+        return self
 
     @property
     def speed_unit_m_s(self) -> float:
@@ -82,8 +112,8 @@ class System(Section):
 class Departure(Section):
     """A perigee, in the rotating barycentric frame."""
 
-    position_lu: Triple
-    velocity_lu_tu: Triple
+    position_lu: Canonical
+    velocity_lu_tu: Canonical
 
     @property
     def state(self) -> Floats:
@@ -121,8 +151,8 @@ class Halo(Section):
 class Target(Section):
     """A state in the rotating barycentric frame, or a point on a halo orbit."""
 
-    position_lu: Triple | None = None
-    velocity_lu_tu: Triple | None = None
+    position_lu: Canonical | None = None
+    velocity_lu_tu: Canonical | None = None
     halo: Halo | None = None
 
     @model_validator(mode="after")
@@ -133,7 +163,7 @@ class Target(Section):
 
 
 class FlightPlan(Section):
-    time_of_flight_days: Positive
+    time_of_flight_days: Days
     time_slack_days: NonNegative = 0.0
     """How far the time of flight may move, either way, to save fuel."""
     turns: Count | None = None
@@ -156,7 +186,7 @@ class Search(Section):
     """A typical size of each of those co-states."""
     box_isp_s: Positive | None = None
     """The specific impulse that those three suit; they are rescaled for any other."""
-    start_days: Positive | None = None
+    start_days: Days | None = None
     """Time of flight of the minimum-energy search; by default, the problem's."""
     stretch_smoothing: Annotated[float, Strict(), Field(gt=0, le=1)] = 0.15
     """Held while the time of flight goes from `start_days` to the problem's."""

@@ -2,8 +2,7 @@
 
 import json
 import math
-import shlex
-from collections.abc import Iterator, Mapping
+from collections import Counter
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -15,8 +14,8 @@ from navcore import __version__
 from navcore.config import Count, Number, Positive, validate
 from navcore.errors import ConfigError, DataError, UserError
 from navcore.text import read_text
-from truthgen.packaged import TRANSFERS, standard_files
-from truthgen.transfer.problem import Problem, Seven, load_problem
+from truthgen.transfer.problem import Problem, Seven
+from truthgen.transfer.recipe import command_for
 from truthgen.transfer.shooting import fuel_case, polish
 from truthgen.transfer.solution import LocalMinimum, Transfer, as_transfer
 
@@ -25,6 +24,7 @@ FORMAT_VERSION = 1
 
 # Of the mass. Polished again on another machine, a solution moves by about its residual, at most 1e-6.
 _FUEL_AGREEMENT = 1e-6
+_MAX_COSTATE = 1e9  # real ones are below 100; far larger ones overflow
 
 
 class _Record(BaseModel):
@@ -60,7 +60,7 @@ def as_record(transfer: Transfer, source: str | Path | None = None) -> dict[str,
         "velocity_miss_m_s": math.hypot(*miss[3:]) * system.speed_unit_m_s,
         "closest_earth_m": transfer.closest_earth_m,
         "closest_moon_m": transfer.closest_moon_m,
-        "command": _command(problem, transfer.seed, source),
+        "command": command_for(problem, transfer.seed, source),
         "seed": transfer.seed,
         "truthgen_version": __version__,
         "burn_intervals_s": transfer.burn_intervals_s.tolist(),
@@ -77,7 +77,10 @@ def read_transfer(path: str | Path) -> Transfer:
     file = Path(path) / RECORD_FILE if Path(path).is_dir() else Path(path)
     record = _parse(file)
     problem, days = record.problem, record.time_of_flight_days
-    case = fuel_case(problem).with_duration(days / problem.system.time_unit_days)
+    try:
+        case = fuel_case(problem).with_duration(days / problem.system.time_unit_days)
+    except UserError as error:
+        raise DataError(f"{file}: {error}") from None
     solution = polish(case, np.array(record.costates))
     advice = "solve it again with `truthgen transfer`"
     if not solution.is_final:
@@ -95,51 +98,31 @@ def read_transfer(path: str | Path) -> Transfer:
 
 def _parse(file: Path) -> _Record:
     try:
-        document = json.loads(read_text(file))
-    except json.JSONDecodeError as error:
+        document = json.loads(read_text(file), object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
         raise DataError(f"{file}: not valid JSON: {error}") from None
     if not isinstance(document, dict) or "format_version" not in document:
         raise DataError(f"{file}: not written by `truthgen transfer`")
+    if isinstance(version := document["format_version"], int) and version > FORMAT_VERSION:
+        raise DataError(f"{file}: format_version {version} needs a later truthgen than {__version__}")
     try:
         record = validate(_Record, document, str(file))
     except ConfigError as error:
         raise DataError(str(error)) from None
+    if max(map(abs, record.costates)) > _MAX_COSTATE:
+        raise DataError(f"{file}: costates: no solution has one above {_MAX_COSTATE:g}")
     plan = record.problem.flight
     if round(abs(record.time_of_flight_days - plan.time_of_flight_days) - plan.time_slack_days, 9) > 0:
         raise DataError(f"{file}: time_of_flight_days is outside the range that problem.flight allows")
     return record
 
 
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    for key, count in Counter(key for key, _ in pairs).items():
+        if count > 1:
+            raise ValueError(f"the key {key!r} is given twice")
+    return dict(pairs)
+
+
 def _outline(solution: _Record | Transfer) -> str:
     return f"{solution.fuel_kg:.4f} kg, {solution.turns} turns and {solution.burns} burns"
-
-
-def _command(problem: Problem, seed: int, source: str | Path | None) -> str | None:
-    """A command that poses the same problem, if there is a name or file to start from."""
-    if source is None and problem.name not in standard_files(TRANSFERS):
-        return None
-    source = source or problem.name
-    try:
-        original = load_problem(source)
-    except UserError:  # a file that is complete only with its overrides, or is gone
-        original = None
-    changes = _changes(
-        original.model_dump(exclude_none=True) if original else {}, problem.model_dump(exclude_none=True)
-    )
-    settings = [word for change in changes for word in ("--set", change)]
-    return shlex.join(["truthgen", "transfer", str(source), "-o", "DIR", "--seed", str(seed), *settings])
-
-
-def _changes(old: Mapping[str, Any], new: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
-    for key, value in new.items():
-        before = old.get(key)
-        if isinstance(value, dict) and isinstance(before, dict) and before.keys() <= value.keys():
-            yield from _changes(before, value, f"{prefix}{key}.")
-        elif value != before:
-            yield f"{prefix}{key}={_toml(value)}"
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + "}"
-    return json.dumps(value, ensure_ascii=False)

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from navcore.arrays import Bools, Floats
+from navcore.constants import DAY_S
 from navcore.errors import CoverageError
 from truthgen.transfer.dynamics import COAST, MASS, VELOCITY_COSTATE, hamiltonian
-from truthgen.transfer.problem import DAY_S, Problem
+from truthgen.transfer.problem import Problem
 from truthgen.transfer.propagation import Path, trace
 from truthgen.transfer.shooting import Shot
 

@@ -28,6 +28,13 @@ def test_canonical_units_match_the_reference(name, thrust, exhaust_speed):
         ({"spacecraft.thrust": 9}, "did you mean 'thrust_n'"),
         ({"spacecraft.thrust_n": 0}, "spacecraft.thrust_n: should be greater than 0"),
         ({"spacecraft.isp_s": np.nan}, "spacecraft.isp_s"),
+        ({"spacecraft.isp_s": 3}, "spacecraft.isp_s: should be greater than or equal to 20"),
+        ({"spacecraft.mass_kg": 0.5}, "thrust_n over mass_kg is 20 m/s"),
+        ({"system.length_unit_m": 384400}, "system: length_unit_m .* is it in km"),
+        ({"system.time_unit_s": 4.34}, "system.time_unit_s"),
+        ({"departure.position_lu": [6778, 0, 0]}, "departure.position_lu: should be in LU and TU"),
+        ({"target.velocity_lu_tu": [0, 370, 0]}, "target.velocity_lu_tu: should be in LU and TU"),
+        ({"flight.time_of_flight_days": 2859840}, "flight.time_of_flight_days: should be less"),
         ({"system.mass_ratio": 0.9}, "system.mass_ratio"),
         ({"departure.velocity_lu_tu": [8.0, -6.0, 0.0]}, "must be at perigee"),
         ({"departure.velocity_lu_tu": [6.24, -2.86, 0.0]}, "not at an apogee"),
@@ -51,3 +58,9 @@ def test_a_bad_problem_is_refused_before_the_search(overrides, message):
 def test_an_unknown_name_suggests_the_nearest():
     with pytest.raises(ConfigError, match="did you mean 'gto-nrho'"):
         load_problem("gto-nhro")
+
+
+def test_a_halo_is_named_in_any_case():
+    typed = {"point": "l2", "branch": " South", "resonance": "9:2"}
+    clean = load_problem("gto-nrho", {"target": {"halo": typed | HALO}})
+    assert load_problem("gto-nrho", {"target": {"halo": typed}}) == clean

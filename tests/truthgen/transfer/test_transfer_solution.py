@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from navcore.constants import DAY_S
 from navcore.errors import CoverageError, DataError
 from truthgen.transfer import load_problem, read_transfer
-from truthgen.transfer.problem import DAY_S
 
 
 def test_the_stored_transfer_is_the_papers(stored):
@@ -124,11 +124,16 @@ def test_slightly_wrong_costates_are_converged_again(stored, stored_file, tmp_pa
     ("edit", "message"),
     [
         (lambda d: d.update(costates=[0.0] * 7), "do not solve the problem"),
+        (lambda d: d.update(costates=[1e300] * 7), "costates: no solution has one above"),
         (lambda d: d["problem"]["spacecraft"].update(thrust_n=5.0), "do not solve the problem"),
         (lambda d: d.update(fuel_kg=120.0), "states 120.0000 kg.*lead to 126.738"),
         (lambda d: d.update(burns=25), "25 burns.*26 burns"),
         (lambda d: d.update(time_of_flight_days=30.0), "outside the range"),
-        (lambda d: d.update(format_version=2), "format_version"),
+        (lambda d: d.update(format_version=2), "format_version 2 needs a later truthgen"),
+        (
+            lambda d: d["problem"]["target"].update(position_lu=[-0.012, 0, 0]),
+            r"transfer\.json: .*inside the Earth",
+        ),
         (lambda d: d.pop("costates"), "costates: is required"),
         (lambda d: d["costates"].pop(), "costates"),
         (lambda d: d.clear(), "not written by"),
@@ -139,9 +144,11 @@ def test_a_changed_file_is_refused(stored_file, tmp_path, edit, message):
         read_transfer(edited(stored_file, tmp_path, edit))
 
 
-def test_a_missing_or_cut_file_is_refused(stored_file, tmp_path):
+def test_a_missing_or_damaged_file_is_refused(stored_file, tmp_path):
     with pytest.raises(DataError, match="cannot read"):
         read_transfer(tmp_path)
-    (tmp_path / "transfer.json").write_text(stored_file.read_text()[:200])
-    with pytest.raises(DataError, match="not valid JSON"):
-        read_transfer(tmp_path)
+    text = stored_file.read_text()
+    for damaged in (text[:200], "[" * 100_000, text.replace("{", '{"fuel_kg": 3,', 1)):
+        (tmp_path / "transfer.json").write_text(damaged)
+        with pytest.raises(DataError, match=r"transfer\.json: not valid JSON"):
+            read_transfer(tmp_path)
