@@ -1,33 +1,28 @@
 """Wall time and peak memory of generating and evaluating a standard scenario, once kernels are compiled.
 
-Usage: commands.py [NAME RUNS [FILTERS]], with commas between filters. The default is the work of `make demo`.
+Usage: python -m benchmarks.commands [NAME RUNS [FILTERS]], with commas between filters. The default is the
+work of `make demo`.
 """
 
-import resource
-import subprocess
 import sys
 import tempfile
-import time
-from pathlib import Path
+
+from benchmarks.command_cost import Cost, cost_of
 
 
-def generate_and_evaluate(name: str, runs: str, filters: str) -> None:
-    programs, flags = Path(sys.executable).parent, [f"--filter={one}" for one in filters.split(",")]
+def generate_and_evaluate(name: str, runs: str, filters: str) -> list[Cost]:
+    flags = [f"--filter={one}" for one in filters.split(",")]
     with tempfile.TemporaryDirectory() as folder:
-        for command in (
-            [programs / "truthgen", "generate", name, "-o", "dataset", "--runs", runs],
-            [programs / "navfilters", "evaluate", "dataset", "-o", "results", *flags],
-        ):
-            subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+        return [
+            cost_of("truthgen", "generate", name, "-o", f"{folder}/dataset", "--runs", runs),
+            cost_of("navfilters", "evaluate", f"{folder}/dataset", "-o", f"{folder}/results", *flags),
+        ]
 
 
 def main(name: str = "translunar-optical", runs: str = "50", filters: str = "ekf,ukf") -> None:
     generate_and_evaluate(name, "1", filters)
-    started = time.perf_counter()
-    generate_and_evaluate(name, runs, filters)
-    units_per_mb = 1e6 if sys.platform == "darwin" else 1e3
-    peak_mb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / units_per_mb
-    print(f"{name}, {runs} runs, {filters}: {time.perf_counter() - started:.1f} s, at most {peak_mb:.0f} MB")
+    seconds, peaks_mb = zip(*generate_and_evaluate(name, runs, filters), strict=True)
+    print(f"{name}, {runs} runs, {filters}: {sum(seconds):.1f} s, at most {max(peaks_mb):.0f} MB")
 
 
 if __name__ == "__main__":

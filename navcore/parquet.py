@@ -34,4 +34,8 @@ def column_names(raw: bytes) -> list[str]:
 
 
 def _to_arrow(column: np.ndarray) -> pa.Array:
-    return pa.array(column, type=pa.string() if column.dtype.kind in "UO" else None)
+    if column.dtype.kind not in "biuf" or column.ndim != 1 or not column.dtype.isnative:
+        return pa.array(column, type=pa.string() if column.dtype.kind in "UO" else None)
+    # `pa.array` would import pandas where it is installed, which slows the start of every worker.
+    data = np.packbits(column, bitorder="little") if column.dtype == bool else np.ascontiguousarray(column)
+    return pa.Array.from_buffers(pa.from_numpy_dtype(column.dtype), len(column), [None, pa.py_buffer(data)])

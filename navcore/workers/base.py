@@ -62,6 +62,8 @@ class Workers:
 
 
 class RemoteWorkers(Workers):
+    """Batches go ahead to other processes, a bounded number at a time."""
+
     def _results(self, job: Job[Result], count: int, batch_size: int) -> Iterator[Result]:
         key, parcel = secrets.token_hex(8), self._share(parcels.pack(job))
         pending: deque[tuple[range, Any]] = deque()

@@ -21,6 +21,7 @@ class Cluster(RemoteWorkers):
         except ImportError:
             raise WorkerError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
         try:
+            distributed.comm.get_address_host_port(address)  # a client takes long to give up on a bad one
             self._client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             cause = " ".join(str(error).split())

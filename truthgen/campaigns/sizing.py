@@ -83,7 +83,8 @@ def _seconds(campaign: Campaign, runs: range) -> float:
 def check_room(stage: Stage, run_bytes: int, runs: int) -> None:
     """Refuse a campaign whose remaining runs clearly cannot fit on a local disk."""
     if isinstance(stage.folder, Path):
-        needed, disk = run_bytes * (runs - stage.count_finished()), shutil.disk_usage(stage.folder)
+        disk = shutil.disk_usage(stage.folder)  # before the count, since workers go on writing
+        needed = run_bytes * (runs - stage.count_finished())
         if disk.total and needed > _CLEARLY * disk.free:  # some network disks state no size
             raise ConfigError(
                 f"{stage.out}: {runs:,} runs need about {_bytes_text(needed)} more, and its disk has "
