@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from navcore.arrays import Floats
+from navcore.inlining import inlined
 from navcore.jit import kernel
 from navcore.lanes import WIDTH, broadcast, load_lanes, multiply_add, store_lanes, total
 
@@ -17,34 +18,58 @@ def padded(columns: int) -> int:
 
 
 def new_matrix(*shape: int) -> Floats:
-    return np.zeros((*shape[:-1], -(-shape[-1] // WIDTH) * WIDTH))
+    """Zeros. Each row starts on a cache line, so that no load straddles two."""
+    shape = (*shape[:-1], -(-shape[-1] // WIDTH) * WIDTH)
+    buffer = np.zeros(math.prod(shape) + WIDTH)
+    start = -buffer.ctypes.data // buffer.itemsize % WIDTH
+    return buffer[start : start - WIDTH].reshape(shape)
 
 
-@kernel
+@inlined
 def row_dot(a: Floats, b: Floats, start: int, stop: int) -> float:
     """Over columns ``start`` to ``stop``, each rounded outwards to a multiple of eight."""
     sums = broadcast(0.0)
-    for column in range(start - start % WIDTH, stop, WIDTH):
+    for column in range(start & -WIDTH, stop, WIDTH):
         sums = multiply_add(load_lanes(a, column), load_lanes(b, column), sums)
     return total(sums)
 
 
-@kernel
+@inlined
 def row_add(a: Floats, factor: float, b: Floats, start: int, stop: int) -> None:
     """a += factor b, over the same columns as `row_dot`."""
     factors = broadcast(factor)
-    for column in range(start - start % WIDTH, stop, WIDTH):
+    for column in range(start & -WIDTH, stop, WIDTH):
         store_lanes(a, column, multiply_add(factors, load_lanes(b, column), load_lanes(a, column)))
 
 
-@kernel
+@inlined
+def row_sum(a: Floats, factor: float, b: Floats, columns: int, out: Floats) -> None:
+    """out = a + factor b, over ``columns`` rounded up to a multiple of eight."""
+    factors = broadcast(factor)
+    for column in range(0, columns, WIDTH):
+        store_lanes(out, column, multiply_add(factors, load_lanes(b, column), load_lanes(a, column)))
+
+
+@inlined
 def combine_rows(weights: Floats, matrix: Floats, rows: int, columns: int, out: Floats) -> None:
     """out = the sum of the first ``rows`` rows, each times its weight, over the first ``columns``."""
+    if columns > 2 * WIDTH:
+        _combine_sparse_rows(weights, matrix, rows, columns, out)
+        return
     for column in range(0, columns, WIDTH):
         sums = broadcast(0.0)
         for row in range(rows):
             sums = multiply_add(broadcast(weights[row]), load_lanes(matrix[row], column), sums)
         store_lanes(out, column, sums)
+
+
+@kernel
+def _combine_sparse_rows(weights: Floats, matrix: Floats, rows: int, columns: int, out: Floats) -> None:
+    """A long state is mostly biases, so most of a Jacobian or a transition matrix is zero."""
+    out[: padded(columns)] = 0.0
+    for row in range(rows):
+        if weights[row] != 0.0:
+            row_add(out, weights[row], matrix[row], 0, columns)
 
 
 @kernel
@@ -54,7 +79,22 @@ def matrix_product(a: Floats, b: Floats, out: Floats) -> None:
         combine_rows(a[row], b, len(a), len(a), out[row])
 
 
-@kernel
+@inlined
+def copy_matrix(source: Floats, target: Floats, columns: int) -> None:
+    """Every row of ``source``, over ``columns`` rounded up to a multiple of eight."""
+    for column in range(0, columns, WIDTH):
+        for row in range(len(source)):
+            store_lanes(target[row], column, load_lanes(source[row], column))
+
+
+@inlined
+def clear(matrix: Floats) -> None:
+    for column in range(0, matrix.shape[1], WIDTH):
+        for row in range(len(matrix)):
+            store_lanes(matrix[row], column, broadcast(0.0))
+
+
+@inlined
 def copy_row(source: Floats, target: Floats, columns: int) -> None:
     for column in range(columns):
         target[column] = source[column]
@@ -91,33 +131,44 @@ def cholesky(matrix: Floats, size: int) -> bool:
         usable = pivot > 1e-15 * abs(matrix[j, j])
         definite &= usable
         matrix[j, j] = math.sqrt(pivot) if usable else 0.0 * pivot  # NaN stays NaN
+        reciprocal = 1.0 / matrix[j, j]
         for i in range(j + 1, size):
             remainder = matrix[i, j]
             for k in range(j):
                 remainder -= matrix[i, k] * matrix[j, k]
-            matrix[i, j], matrix[j, i] = remainder / matrix[j, j] if usable else 0.0, 0.0
+            matrix[i, j], matrix[j, i] = remainder * reciprocal if usable else 0.0, 0.0
     return definite
+
+
+@inlined
+def substitute(lower: Floats, row: int, value: float, solved: Floats) -> None:
+    """One row of solving lower solved = values, after those before it. A zero pivot gives zero."""
+    for column in range(row):
+        value -= lower[row, column] * solved[column]
+    solved[row] = value / lower[row, row] if lower[row, row] != 0.0 else 0.0
 
 
 @kernel
 def triangularize(factor: Floats, rows: int, columns: int) -> None:
     """Make the leading rows lower triangular by Householder reflections, which keep factor factor'."""
     for i in range(rows):
-        row = factor[i]
+        row, stop = factor[i], columns
+        while stop > i + 1 and row[stop - 1] == 0.0:  # a reflection leaves these columns as they are
+            stop -= 1
         # The finished columns that share lanes with the rest are set aside for the reflection.
         first = i - i % WIDTH
         finished = load_lanes(row, first)
         row[first:i] = 0.0
-        length = math.copysign(math.sqrt(row_dot(row, row, i, columns)), row[i])
+        length = math.copysign(math.sqrt(row_dot(row, row, i, stop)), row[i])
         if length != 0.0:
             row[i] += length
             reciprocal = 1.0 / (length * row[i])
             for below in range(i + 1, rows):
                 other = factor[below]
-                row_add(other, -reciprocal * row_dot(other, row, i, columns), row, i, columns)
+                row_add(other, -reciprocal * row_dot(other, row, i, stop), row, i, stop)
         store_lanes(row, first, finished)
         row[i] = -length
-        row[i + 1 : columns] = 0.0
+        row[i + 1 : stop] = 0.0
 
 
 @kernel

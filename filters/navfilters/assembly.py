@@ -109,7 +109,8 @@ class Filter:
         """Filter each arc from its prior. After a failure the run has no further estimates."""
         runner, arcs = RUNNERS[self.settings.estimator], self.arcs(run)
         if not self._compiled:
-            self._compiled = bool(runner(replace(arcs[0], epochs_s=np.zeros(0)), self.settings, ()))
+            runner(replace(arcs[0], epochs_s=np.zeros(0)), self.settings, ())
+            self._compiled = True
         started, failed_at = time.perf_counter(), None
         outcomes: list[Outcome] = []
         for index, arc in enumerate(arcs):

@@ -7,7 +7,7 @@ from navcore.columns import TIME
 from navcore.filter_settings import FilterSettings
 from navcore.matrices import new_matrix
 from navfilters.assembly import Filter
-from navfilters.measurements.rows import difference, predict_row
+from navfilters.measurements.rows import difference, predict_row, states_read, unbiased_value
 
 
 def assembled(dataset, **settings):
@@ -60,3 +60,11 @@ def assert_jacobians(ekf, dataset, orbit_steps, biases=0.1, **tolerances):
             for sign in (1, -1)
         )
         assert jacobian * steps == pytest.approx((plus - minus) / 2, **tolerances)
+        _assert_reads_no_further(rows, row, states[row])
+
+
+def _assert_reads_no_further(rows, row, state):
+    """The UKF trusts `Channel.states_read`."""
+    spoiled = np.where(np.arange(len(state)) < states_read(rows, row), state, np.nan)
+    whole, cut = (unbiased_value(rows, row, one, np.zeros(0), np.zeros(2)) for one in (state, spoiled))
+    assert whole == cut

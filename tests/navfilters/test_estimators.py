@@ -153,6 +153,19 @@ def test_on_a_nonlinear_problem_the_ukf_is_the_textbooks(scaling):
     assert track.covariances[0] == pytest.approx(joint[:2, :2] - gain @ joint[2:, :2], abs=1e-10)
 
 
+def test_sigma_points_that_a_model_cannot_see_are_skipped_with_no_change():
+    layout = StateLayout(STATES)
+    biases = layout.add(State("b", "", 0.7)), -1, layout.add(State("s", "", 0.1))
+    t_s = np.arange(1.0, 4.0)
+
+    def track(**traits):
+        series = Series(Channel(square, **traits), t_s, t_s, np.ones(3), np.zeros((3, 0)), biases)
+        return filtered([series], layout, t_s, (1, 2, 0)).track
+
+    for every, fewer in zip(track(), track(states_read=1), strict=True):
+        assert np.array_equal(every, fewer)
+
+
 def test_sigma_points_on_both_sides_of_pi_act_as_they_do_about_zero():
     def sighted_from(x, angle):
         series = [

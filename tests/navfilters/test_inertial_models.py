@@ -184,3 +184,13 @@ def test_an_imu_that_does_not_cover_an_arc_is_refused(fly, tmp_path):
     dataset = fly(imu=IMU | {"schedule": {"period_s": 1, "windows_s": [[0, 500], [700, 1200]]}})
     with pytest.raises(ConfigError, match="no samples 501 s after the epoch"):
         navfilters.run(dataset, tmp_path / "out", ["ekf"])
+
+
+def test_a_noise_scale_applies_to_an_imu(fly):
+    noisy = {"gyro": {"white_rad_s": 1e-5}, "accelerometer": {"white_m_s2": 1e-3}}
+    dataset = fly(imu={"type": "imu", "schedule": {"rate_hz": 1}} | noisy)
+    plain, scaled = (assembled(dataset, noise_scales={"imu": scale}) for scale in (1.0, 3.0))
+    start = true_states(plain, dataset)[:1]
+    stated, tripled = (np.diag(propagate(ekf.motion, start, 100.0)[2])[:9] for ekf in (plain, scaled))
+    assert stated.all()
+    assert tripled == pytest.approx(9 * stated, rel=1e-9, abs=0)

@@ -13,6 +13,9 @@ import numpy as np
 from navcore.arrays import Bools, Floats
 from navfilters.covariance.linearization import Step
 
+History = list[dict[str, Floats]]
+"""`Covariances.orbit_blocks` after each step."""
+
 
 @dataclass(frozen=True)
 class Start:
@@ -117,7 +120,7 @@ class Covariances:
 
 def follow(
     covariances: Covariances, steps: Iterable[Step], plans: Mapping[float, Floats], burns_s: Iterable[float]
-) -> tuple[list[dict[str, Floats]], list[Floats]]:
+) -> tuple[History, list[Floats]]:
     """The orbit's covariances after each step, and that of each correction. ``plans`` are gains by time."""
     history, corrections, burns_s = [], [], set(burns_s)
     for step in steps:

@@ -11,6 +11,7 @@ from navcore.matrices import (
     copy_row,
     diagonalize,
     new_matrix,
+    substitute,
     triangularize,
     turn_leading_columns,
 )
@@ -92,10 +93,7 @@ def _fill_whitened_spread(cloud: Cloud, factor: Floats) -> None:
     cloud.spread[:] = 0.0
     for particle in range(cloud.weights.size):
         for i in range(offset.size):
-            offset[i] = cloud.states[1 + particle, i] - cloud.states[0, i]
-            for j in range(i):
-                offset[i] -= factor[i, j] * offset[j]
-            offset[i] = offset[i] / factor[i, i] if factor[i, i] != 0.0 else 0.0
+            substitute(factor, i, cloud.states[1 + particle, i] - cloud.states[0, i], offset)
         for i in range(offset.size):
             for j in range(offset.size):
                 cloud.spread[i, j] += cloud.weights[particle] * offset[i] * offset[j]

@@ -6,8 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Floats, Ints
+from navcore.inlining import inlined
 from navcore.jit import kernel
-from navcore.matrices import copy_row, diagonalize, new_matrix, triangularize, turn_leading_columns
+from navcore.matrices import (
+    copy_row,
+    diagonalize,
+    new_matrix,
+    substitute,
+    triangularize,
+    turn_leading_columns,
+)
 from navfilters.estimators.ensemble import normalize
 from navfilters.estimators.workspace import Workspace
 
@@ -45,14 +53,14 @@ def new_components(work: Workspace, capacity: int, sampled: int) -> Components:
     return parts
 
 
-@kernel
+@inlined
 def take(parts: Components, part: int, work: Workspace) -> None:
     copy_row(parts.states[1 + part], work.mean, work.mean.size)
     for i in range(work.mean.size):
         copy_row(parts.factors[part, i], work.factor[i], work.mean.size)
 
 
-@kernel
+@inlined
 def put(work: Workspace, parts: Components, part: int) -> None:
     copy_row(work.mean, parts.states[1 + part], work.mean.size)
     for i in range(work.mean.size):
@@ -120,15 +128,12 @@ def keep_likely(parts: Components, rows: Floats) -> None:
             copy_row(rows[_move_last_to(parts, part)], rows[part], rows.shape[1])
 
 
-@kernel
+@inlined
 def _is_close(parts: Components, part: int, other: int) -> bool:
     """By the Mahalanobis distance of the other's mean."""
     factor, offset, squared = parts.factors[part], parts.offset, 0.0
     for i in range(offset.size):
-        offset[i] = parts.states[1 + other, i] - parts.states[1 + part, i]
-        for j in range(i):
-            offset[i] -= factor[i, j] * offset[j]
-        offset[i] = offset[i] / factor[i, i] if factor[i, i] != 0.0 else 0.0
+        substitute(factor, i, parts.states[1 + other, i] - parts.states[1 + part, i], offset)
         squared += offset[i] ** 2
         if squared > _SAME_SQUARED:
             return False

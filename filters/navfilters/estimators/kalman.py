@@ -11,6 +11,7 @@ import numpy as np
 
 from navcore.arrays import Floats
 from navcore.filter_settings import FilterSettings
+from navcore.inlining import inlined
 from navcore.jit import kernel
 from navcore.matrices import copy_row, padded, row_dot, triangularize
 from navfilters.estimators import extended, unscented
@@ -106,7 +107,7 @@ def update(belief: Belief, first: int, count: int, tally: Floats) -> None:
         triangularize(work.factor, n, padded(used) + count)
 
 
-@kernel
+@inlined
 def _add_tuning_noise(belief: Belief, first: int, count: int) -> None:
     n, rough = belief.work.mean.size, False
     for row in range(first, first + count):

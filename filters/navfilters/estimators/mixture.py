@@ -13,7 +13,7 @@ import numpy as np
 
 from navcore.arrays import Floats, Ints
 from navcore.filter_settings import FilterSettings
-from navcore.jit import call, kernel
+from navcore.jit import kernel
 from navcore.matrices import cholesky, row_dot, triangularize
 from navfilters.estimators import extended
 from navfilters.estimators.base import NIS_COUNT, NIS_SUM, REJECTED, Arc, Estimator, Outcome
@@ -33,7 +33,7 @@ from navfilters.estimators.time_update import apply_transition, spread_factor
 from navfilters.estimators.workspace import Workspace, add_covariance, new_workspace
 from navfilters.measurements.base import ADDED_VARIANCE
 from navfilters.measurements.rows import Rows, difference, predict_row
-from navfilters.motion.base import Motion
+from navfilters.motion.base import Motion, advance
 from navfilters.state import Processes, carry_processes
 
 _PROBE_SIGMAS = 2.0
@@ -71,7 +71,7 @@ def _predict(belief: _Belief, start_s: float, stop_s: float) -> None:
     """Means follow the motion model; covariances share its linearisation along the overall mean."""
     motion, parts, work = belief.motion, belief.parts, belief.work
     states = parts.states[: 1 + parts.alive[0]]
-    call(motion.address, (motion.data, start_s, stop_s, states, work.transition, work.noise))
+    advance(motion, start_s, stop_s, states, work.transition, work.noise)
     carry_processes(belief.processes, stop_s - start_s, states, motion.size)
     cholesky(work.noise, motion.size)
     for part in range(parts.alive[0]):

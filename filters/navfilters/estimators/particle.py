@@ -16,7 +16,7 @@ import numpy as np
 
 from navcore.arrays import Floats
 from navcore.filter_settings import FilterSettings
-from navcore.jit import call, kernel
+from navcore.jit import kernel
 from navfilters.estimators.base import Arc, Estimator, Outcome
 from navfilters.estimators.cloud import Cloud, new_cloud, resample, sample_kernels
 from navfilters.estimators.ensemble import add_spread, weighted_mean
@@ -24,7 +24,7 @@ from navfilters.estimators.proposal import Proposal, new_proposal, weigh_and_mov
 from navfilters.estimators.time_update import apply_transition, finish_prediction
 from navfilters.estimators.workspace import Workspace, add_covariance, new_workspace
 from navfilters.measurements.rows import Rows
-from navfilters.motion.base import Motion
+from navfilters.motion.base import Motion, advance
 from navfilters.state import Processes
 
 
@@ -51,7 +51,7 @@ def run_particles(arc: Arc, settings: FilterSettings, seed: tuple[int, ...], sam
 @kernel
 def _predict(belief: _Belief, start_s: float, stop_s: float) -> None:
     motion, work, states = belief.motion, belief.work, belief.cloud.states
-    call(motion.address, (motion.data, start_s, stop_s, states, work.transition, work.noise))
+    advance(motion, start_s, stop_s, states, work.transition, work.noise)
     apply_transition(work)
     finish_prediction(belief.processes, stop_s - start_s, work.mean.size, states, work)
     weighted_mean(states, belief.cloud.weights)

@@ -2,14 +2,14 @@
 
 import math
 
-from navcore.jit import kernel
+from navcore.inlining import inlined
 from navcore.matrices import padded, row_add, row_dot
 from navfilters.estimators.workspace import Workspace
 
 _UNDERWEIGHT_ABOVE = 5.0
 
 
-@kernel
+@inlined
 def condition(
     k: int, count: int, used: int, predicted: float, underweighting: float, work: Workspace
 ) -> None:

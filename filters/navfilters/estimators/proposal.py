@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Bools, Floats
+from navcore.inlining import inlined
 from navcore.jit import kernel
 from navcore.matrices import (
     cholesky,
@@ -51,7 +52,7 @@ class Proposal(NamedTuple):
 
 
 def new_proposal(particles: int, n: int, rows: int, editing_chi2: float) -> Proposal:
-    width = new_matrix(n).size
+    width = padded(n)
     return Proposal(
         editing_chi2=editing_chi2,
         used=np.zeros(rows, bool),
@@ -116,13 +117,13 @@ def _linearize(rows: Rows, first: int, count: int, point: Floats, trial: Proposa
             gain[i] = row_dot(work.factor[i], basis, 0, i + 1)
 
 
-@kernel
+@inlined
 def _set_offset(state: Floats, trial: Proposal) -> None:
     for i in range(trial.offset.size):
         trial.offset[i] = state[i] - trial.point[i]
 
 
-@kernel
+@inlined
 def _is_linear_at(
     rows: Rows, first: int, count: int, state: Floats, trial: Proposal, work: Workspace
 ) -> bool:
@@ -137,7 +138,7 @@ def _is_linear_at(
     return True
 
 
-@kernel
+@inlined
 def _move(rows: Rows, first: int, count: int, particle: int, cloud: Cloud, trial: Proposal) -> None:
     """One particle's Kalman update and weight, under the linearisation in hand."""
     state, moved, whitened = cloud.states[1 + particle], trial.moved[particle], trial.whitened[particle]

@@ -1,23 +1,22 @@
 """The part of a prediction that all estimators share."""
 
 from navcore.arrays import Floats
-from navcore.jit import kernel
-from navcore.matrices import cholesky, combine_rows, copy_row, triangularize
+from navcore.inlining import inlined
+from navcore.matrices import cholesky, combine_rows, copy_matrix, triangularize
 from navfilters.estimators.workspace import Workspace
 from navfilters.state import Processes, carry_processes, spread_processes
 
 
-@kernel
+@inlined
 def apply_transition(work: Workspace) -> None:
     """To the motion model's rows of the factor."""
     n, size = work.mean.size, len(work.transition)
     for i in range(size):
         combine_rows(work.transition[i], work.factor, size, n, work.moved[i])
-    for i in range(size):
-        copy_row(work.moved[i], work.factor[i], n)
+    copy_matrix(work.moved, work.factor, n)
 
 
-@kernel
+@inlined
 def spread_factor(processes: Processes, dt_s: float, used: int, work: Workspace) -> None:
     """Move the auxiliary rows, put the process noise after the ``used`` columns, and triangularise.
 
@@ -31,7 +30,7 @@ def spread_factor(processes: Processes, dt_s: float, used: int, work: Workspace)
     triangularize(work.factor, n, used + n)
 
 
-@kernel
+@inlined
 def finish_prediction(processes: Processes, dt_s: float, used: int, means: Floats, work: Workspace) -> None:
     """What is left once the motion model has moved its own states and rows of the factor."""
     carry_processes(processes, dt_s, means, len(work.transition))

@@ -14,12 +14,19 @@ from typing import NamedTuple
 from navcore.arrays import Floats
 from navcore.errors import ConfigError
 from navcore.filter_settings import FilterSettings
-from navcore.jit import call, kernel
+from navcore.inlining import inlined
 from navcore.matrices import copy_row
 from navfilters.estimators.workspace import Workspace
-from navfilters.measurements.base import ADDED_VARIANCE
-from navfilters.measurements.rows import Rows, difference, predict_row
-from navfilters.motion.base import Motion
+from navfilters.measurements.base import ADDED_VARIANCE, VALUE
+from navfilters.measurements.rows import (
+    Rows,
+    add_biases,
+    difference,
+    predict_row,
+    states_read,
+    unbiased_value,
+)
+from navfilters.motion.base import Motion, advance
 
 
 class Scaling(NamedTuple):
@@ -42,7 +49,7 @@ def sigma_scaling(states: int, settings: FilterSettings) -> Scaling:
     return Scaling(math.sqrt(spread_squared), (1 - math.sqrt(discriminant)) * spread_squared / states)
 
 
-@kernel
+@inlined
 def _place_points(work: Workspace, size: int, spread: float, points: Floats) -> None:
     """The mean, then a pair for each column, over the first ``size`` states.
 
@@ -58,25 +65,24 @@ def _place_points(work: Workspace, size: int, spread: float, points: Floats) -> 
             )
 
 
-@kernel
+@inlined
 def _fill_row(deviations: Floats, scaling: Scaling, n: int, row: Floats) -> float:
     """One variable's row of the factor, from its values less the central one. Returns the mean's shift."""
-    spread, centering = scaling
-    shift = 0.0
+    reciprocal, shift = 1.0 / scaling.spread, 0.0
     for j in range(n):
         plus, minus = deviations[1 + 2 * j], deviations[2 + 2 * j]
-        row[j], row[n + j] = 0.5 * (plus - minus) / spread, 0.5 * (plus + minus) / spread
-        shift += row[n + j] / spread
+        row[j], row[n + j] = 0.5 * reciprocal * (plus - minus), 0.5 * reciprocal * (plus + minus)
+        shift += reciprocal * row[n + j]
     for j in range(n):
-        row[n + j] -= centering * shift / spread
+        row[n + j] -= scaling.centering * reciprocal * shift
     return shift
 
 
-@kernel
+@inlined
 def move(motion: Motion, start_s: float, stop_s: float, scaling: Scaling, work: Workspace) -> int:
     n, size, points = work.mean.size, motion.size, work.motion_points
     _place_points(work, size, scaling.spread, points)
-    call(motion.address, (motion.data, start_s, stop_s, points, work.transition, work.noise))
+    advance(motion, start_s, stop_s, points, work.transition, work.noise)
     work.values[:] = 0.0
     for i in range(size):
         for point in range(1, len(points)):
@@ -85,7 +91,7 @@ def move(motion: Motion, start_s: float, stop_s: float, scaling: Scaling, work: 
     return 2 * n
 
 
-@kernel
+@inlined
 def observe(rows: Rows, first: int, count: int, scaling: Scaling, work: Workspace) -> int:
     n, no_jacobian = work.mean.size, work.jacobian[:0]
     _place_points(work, n, scaling.spread, work.points)
@@ -93,8 +99,13 @@ def observe(rows: Rows, first: int, count: int, scaling: Scaling, work: Workspac
         row = first + k
         central = predict_row(rows, row, work.mean, work.jacobian, work.result)
         work.variances[k] = rows.variance[row] + work.result[ADDED_VARIANCE]
+        # The factor is lower triangular, so later points differ from the mean in no state that is read.
+        unmoved, last_moved = work.result[VALUE], 2 * min(states_read(rows, row), n)
         for point in range(1, len(work.points)):
-            value = predict_row(rows, row, work.points[point], no_jacobian, work.result)
+            state, value = work.points[point], unmoved
+            if point <= last_moved:
+                value = unbiased_value(rows, row, state, no_jacobian, work.result)
+            value = add_biases(rows, row, value, state, no_jacobian)
             work.values[point] = difference(rows, row, value, central)
         shift = _fill_row(work.values, scaling, n, work.factor[n + k])
         work.innovations[k] = difference(rows, row, rows.observed[row], central + shift)

@@ -59,5 +59,6 @@ def add_covariance(factor: Floats, weight: float, variances: Floats, covariance:
     for i in range(n):
         variances[i] += weight * row_dot(factor[i], factor[i], 0, n)
     for i in range(len(covariance)):
-        for j in range(len(covariance)):
+        for j in range(i + 1):
             covariance[i, j] += weight * row_dot(factor[i], factor[j], 0, n)
+            covariance[j, i] = covariance[i, j]

@@ -15,9 +15,9 @@ from navcore.gravity import body_position, point_mass_acceleration
 from navcore.grids import sample_grid
 from navcore.jit import kernel
 from navcore.surface_forces import Surfaces, surface_force_n
-from navcore.vectors import IDENTITY, add_scaled, cross, load, norm, reject, scale, store, subtract
+from navcore.vectors import IDENTITY, add, cross, load, norm, reject, scale, store, subtract
 from navfilters.measurements.base import ADDED_VARIANCE, VALUE, Channel, MeasurementModel, SensorSetup
-from navfilters.motion.forces import MASS, THRUST_SCALE, THRUST_TILT, WITH_ENGINE, thrust_of
+from navfilters.motion.forces import MASS, THRUST_SCALE, THRUST_TILT, WITH_ENGINE, point_mass_tide, thrust_of
 from navfilters.motion.known_forces import known_forces
 
 _TIME, _SEGMENT, _SKY = 0, 1, 1 + commands.THRUST_COLUMNS
@@ -55,7 +55,7 @@ def accelerometer(setup: SensorSetup) -> MeasurementModel:
         )
 
     channels = {
-        f"accel_{name}": Channel(_acceleration, np.array([i, *constants], float))
+        f"accel_{name}": Channel(_acceleration, np.array([i, *constants], float), states_read=size)
         for i, name in enumerate("xyz")
     }
     return MeasurementModel(channels, context)
@@ -83,8 +83,7 @@ def _acceleration(
     result[ADDED_VARIANCE] = constants[_RANDOM] + relative * thrust_m_s2**2
     for body in range(bodies):
         line_m = subtract(r_m, body_position(sky, body))
-        row = add_scaled(scale(-1.0, IDENTITY[axis]), 3.0 * line_m[axis] / norm(line_m) ** 2, line_m)
-        store(jacobian, 0, add_scaled(load(jacobian, 0), gm_m3_s2[body] / norm(line_m) ** 3, row))
+        store(jacobian, 0, add(load(jacobian, 0), point_mass_tide(gm_m3_s2[body], line_m, IDENTITY[axis])))
     if size > MASS:
         jacobian[MASS] = -specific / mass_kg
     if segment.size:

@@ -35,6 +35,7 @@ from navfilters.measurements.mounted import (
     MOUNTING,
     body_attitude,
     mounted_constants,
+    pose_end,
     set_mounted_partials,
 )
 
@@ -62,9 +63,9 @@ def altimeter(setup: SensorSetup) -> MeasurementModel:
         axes = setup.ephemeris.rotation_to_icrf(MOON_ME, t_s).reshape(len(t_s), 9)
         return np.hstack([setup.ephemeris.position_m("moon", t_s), axes])
 
-    return MeasurementModel(
-        {"range": Channel(_range, np.concatenate([head, *surfaces]), is_rough=True)}, context
-    )
+    states_read = max(pose_end(setup), setup.layout.index(MAP_ERROR) + 1)
+    channel = Channel(_range, np.concatenate([head, *surfaces]), is_rough=True, states_read=states_read)
+    return MeasurementModel({"range": channel}, context)
 
 
 def chosen_map(ground: dict[str, Any], choice: MapChoice) -> dict[str, Any] | None:

@@ -1,5 +1,6 @@
 """The interface between measurement models and estimators."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,7 +13,7 @@ from navcore.dataset import VehicleData, sensor_table
 from navcore.ephemeris import Ephemeris
 from navcore.errors import DataError
 from navcore.filter_settings import FilterSettings
-from navcore.jit import kernel
+from navcore.inlining import inlined
 from navfilters.state import StateLayout
 
 VALUE, ADDED_VARIANCE = 0, 1
@@ -35,6 +36,8 @@ class Channel:
     """It follows terrain, and gets the SRMEKF's special treatment."""
     is_residual: bool = False
     """The measurement is in the context, and the kernel gives its difference from the prediction."""
+    states_read: int = sys.maxsize
+    """The kernel reads no state past so many, which spares it the sigma points that move only those."""
 
 
 @dataclass(frozen=True)
@@ -73,14 +76,15 @@ class SensorSetup:
 
 
 def rows_of(keys: Ints, wanted: Ints) -> Ints:
-    """For each of ``wanted``, its row among ``keys``."""
-    if not np.isin(wanted, keys).all():
+    """For each of ``wanted``, its first row among ``keys``."""
+    order = np.argsort(keys, kind="stable")
+    places = np.searchsorted(keys[order], wanted)
+    if (places == len(keys)).any() or (keys[order[places]] != wanted).any():
         raise DataError("a measurement names a star, landmark or satellite that onboard/ does not list")
-    order = np.argsort(keys)
-    return order[np.searchsorted(keys, wanted, sorter=order)]
+    return order[places]
 
 
-@kernel
+@inlined
 def state_term(state: Floats, index: float, partial: float, jacobian: Floats) -> float:
     """A state's share of the value, if the filter has that state."""
     if index < 0:

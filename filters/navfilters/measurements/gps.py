@@ -10,6 +10,7 @@ import numpy as np
 from navcore.arrays import Floats
 from navcore.columns import ORBIT, TIME, Columns, stack
 from navcore.constants import SPEED_OF_LIGHT_M_S
+from navcore.inlining import inlined
 from navcore.jit import kernel
 from navcore.vectors import Vector, add_scaled, cross, dot, load, norm, reject, scale, store, subtract, unit
 from navfilters.measurements.base import (
@@ -23,7 +24,7 @@ from navfilters.measurements.base import (
 )
 from navfilters.state import State
 
-_C = SPEED_OF_LIGHT_M_S
+_SLOWNESS_S_M = 1.0 / SPEED_OF_LIGHT_M_S
 # Context: the broadcast orbit and clock at the time of reception; the Earth; the satellite's state, or -1.
 _SATELLITE, _CLOCK_BIAS, _CLOCK_DRIFT, _EARTH, _ERROR_STATE = 0, 6, 7, 8, 14
 # Constants: two more state indices, or -1; the layer; the broadcast sigmas, radial to clock.
@@ -35,7 +36,7 @@ def gps(setup: SensorSetup) -> MeasurementModel:
     clock, layer, broadcast = given["clock"], given["ionosphere"], given["broadcast"]
     sigmas_m = [broadcast[f"{part}_sigma_m"] for part in ("radial", "along_track", "cross_track", "clock")]
     clock_state, layer_state, prns = -1, -1, np.array(given["prns"])
-    error_states = np.full(len(prns), -1)
+    error_states, first_own = np.full(len(prns), -1), layout.size
     if any(clock.values()):
         bias = State(
             f"{name}_pseudorange_receiver_clock",
@@ -72,18 +73,21 @@ def gps(setup: SensorSetup) -> MeasurementModel:
 
     def context(table: Columns, t_s: Floats, run: int) -> Floats:
         known = setup.table("broadcast", run)
-        times_ns = np.unique(known[TIME])
-        keys = (np.searchsorted(times_ns, one[TIME]) * 1000 + one["prn"] for one in (known, table))
+        keys = (rows_of(known[TIME], one[TIME]) * 1000 + one["prn"] for one in (known, table))
         satellites = stack((*ORBIT, "clock_bias_m", "clock_drift_m_s"), known)[rows_of(*keys)]
         return np.column_stack(
             [satellites, setup.ephemeris.state("earth", t_s), error_states[rows_of(prns, table["prn"])]]
         )
 
-    channels = {"pseudorange": Channel(_pseudorange, constants), "doppler": Channel(_doppler, constants)}
+    own_end = layout.size if layout.size > first_own else 0
+    channels = {
+        "pseudorange": Channel(_pseudorange, constants, states_read=max(3, own_end)),
+        "doppler": Channel(_doppler, constants, states_read=max(6, own_end)),
+    }
     return MeasurementModel(setup.measured(channels), context)
 
 
-@kernel
+@inlined
 def _link(state: Floats, context: Floats, constants: Floats) -> tuple[Vector, Vector, Vector, Vector, float]:
     """Earth-centred position and velocity of the receiver and of the satellite as it sent; the light time."""
     r_m, v_m_s = (
@@ -92,8 +96,8 @@ def _link(state: Floats, context: Floats, constants: Floats) -> tuple[Vector, Ve
     )
     now_m, now_m_s = load(context, _SATELLITE), load(context, _SATELLITE + 3)
     pull = scale(-constants[_GM] / norm(now_m) ** 3, now_m)
-    delay_s = norm(subtract(now_m, r_m)) / _C
-    delay_s = norm(subtract(add_scaled(now_m, -delay_s, now_m_s), r_m)) / _C
+    delay_s = norm(subtract(now_m, r_m)) * _SLOWNESS_S_M
+    delay_s = norm(subtract(add_scaled(now_m, -delay_s, now_m_s), r_m)) * _SLOWNESS_S_M
     sent_m = add_scaled(add_scaled(now_m, -delay_s, now_m_s), 0.5 * delay_s**2, pull)
     return r_m, v_m_s, sent_m, add_scaled(now_m_s, -delay_s, pull), delay_s
 
@@ -111,26 +115,32 @@ def _exponential_path_m(scale_m: float, base_m: float, lowest_m2: float, first_m
     return 0.5 * math.sqrt(math.pi) * width_m * math.exp(depth) * tails
 
 
-@kernel
+@inlined
 def _mean_ionosphere_m(r_m: Vector, sent_m: Vector, constants: Floats) -> float:
+    if constants[_DELAY] == 0.0:
+        return 0.0
     line_m, base_m = subtract(sent_m, r_m), constants[_BASE]
     first_m = dot(r_m, unit(line_m))
     lowest_m2 = dot(r_m, r_m) - first_m**2
     nearest_m2 = dot(r_m, r_m) if first_m > 0.0 else lowest_m2
     stops_short = first_m + norm(line_m) < 0.0
-    if constants[_DELAY] == 0.0 or stops_short or nearest_m2 > base_m * (base_m + 40.0 * constants[_TOP]):
+    if stops_short or nearest_m2 > base_m * (base_m + 40.0 * constants[_TOP]):
         return 0.0
     top_m = _exponential_path_m(constants[_TOP], base_m, lowest_m2, first_m)
     return constants[_DELAY] * (top_m - _exponential_path_m(constants[_BOTTOM], base_m, lowest_m2, first_m))
 
 
-@kernel
-def _broadcast_variance(towards: Vector, sent_m: Vector, sent_m_s: Vector, constants: Floats) -> float:
-    radial, normal = dot(towards, unit(sent_m)) ** 2, dot(towards, unit(cross(sent_m, sent_m_s))) ** 2
-    shares, variance = (radial, 1.0 - radial - normal, normal, 1.0), 0.0
-    for part in range(4):
-        variance += shares[part] * constants[_SIGMAS + part] ** 2
-    return variance
+@inlined
+def _squared_cosine(a: Vector, b: Vector) -> float:
+    return dot(a, b) ** 2 / (dot(a, a) * dot(b, b))
+
+
+@inlined
+def _broadcast_variance(line_m: Vector, sent_m: Vector, sent_m_s: Vector, constants: Floats) -> float:
+    radial, normal = _squared_cosine(line_m, sent_m), _squared_cosine(line_m, cross(sent_m, sent_m_s))
+    sigmas_m = load(constants, _SIGMAS)
+    shares_m = radial * sigmas_m[0], (1.0 - radial - normal) * sigmas_m[1], normal * sigmas_m[2]
+    return dot(shares_m, sigmas_m) + constants[_SIGMAS + 3] ** 2
 
 
 @kernel
@@ -138,21 +148,24 @@ def _pseudorange(state: Floats, context: Floats, constants: Floats, jacobian: Fl
     r_m, _, sent_m, sent_m_s, delay_s = _link(state, context, constants)
     line_m = subtract(sent_m, r_m)
     satellite_clock_m = (
-        context[_CLOCK_BIAS] - delay_s * context[_CLOCK_DRIFT] - 2.0 * dot(sent_m, sent_m_s) / _C
+        context[_CLOCK_BIAS] - delay_s * context[_CLOCK_DRIFT] - 2.0 * dot(sent_m, sent_m_s) * _SLOWNESS_S_M
     )
     ionosphere_m = _mean_ionosphere_m(r_m, sent_m, constants)
-    variance = _broadcast_variance(unit(line_m), sent_m, sent_m_s, constants)
-    result[VALUE] = (
+    value_m = (
         norm(line_m)
         - satellite_clock_m
         + ionosphere_m
         + state_term(state, constants[_LAYER_STATE], ionosphere_m, jacobian)
         + state_term(state, constants[_CLOCK_STATE], 1.0, jacobian)
-        + state_term(state, context[_ERROR_STATE], math.sqrt(variance), jacobian)
     )
+    if context[_ERROR_STATE] >= 0:
+        sigma_m = math.sqrt(_broadcast_variance(line_m, sent_m, sent_m_s, constants))
+        value_m += state_term(state, context[_ERROR_STATE], sigma_m, jacobian)
+    elif jacobian.size:
+        result[ADDED_VARIANCE] = _broadcast_variance(line_m, sent_m, sent_m_s, constants)
+    result[VALUE] = value_m
     if jacobian.size:
         store(jacobian, 0, scale(-1.0, unit(line_m)))
-        result[ADDED_VARIANCE] = variance if context[_ERROR_STATE] < 0 else 0.0
 
 
 @kernel
@@ -164,9 +177,10 @@ def _doppler(state: Floats, context: Floats, constants: Floats, jacobian: Floats
         -1.0 / constants[_WAVELENGTH],
     )
     towards = unit(line_m)
-    range_rate_m_s = dot(towards, parting_m_s) / (1.0 + dot(towards, sent_m_s) / _C)
+    range_rate_m_s = dot(towards, parting_m_s) / (1.0 + dot(towards, sent_m_s) * _SLOWNESS_S_M)
     satellite_clock_m_s = (
-        context[_CLOCK_DRIFT] - 2.0 * (dot(sent_m_s, sent_m_s) - constants[_GM] / norm(sent_m)) / _C
+        context[_CLOCK_DRIFT]
+        - 2.0 * (dot(sent_m_s, sent_m_s) - constants[_GM] / norm(sent_m)) * _SLOWNESS_S_M
     )
     # The ionosphere advances the carrier as much as it delays the code.
     early_m = _mean_ionosphere_m(add_scaled(r_m, -0.5, v_m_s), add_scaled(sent_m, -0.5, sent_m_s), constants)

@@ -29,6 +29,7 @@ from navcore.vectors import (
 )
 from navfilters.measurements.base import VALUE, Channel, MeasurementModel, SensorSetup, rows_of, state_term
 from navfilters.measurements.sites import bearing, site_vectors
+from navfilters.motion.forces import point_mass_tide
 from navfilters.state import State
 
 _C = SPEED_OF_LIGHT_M_S
@@ -102,9 +103,8 @@ def _gravity(r_m: Vector, along: Vector, context: Floats, constants: Floats) -> 
     total_m_s2, tide = load(context, _FRAME_ACCELERATION), ZERO
     for body in range(3):
         to_body_m = subtract(load(context, _BODY + 3 * body), r_m)
-        strength, toward = constants[_GM + body] / norm(to_body_m) ** 3, unit(to_body_m)
-        total_m_s2 = add_scaled(total_m_s2, strength, to_body_m)
-        tide = add_scaled(tide, -strength, add_scaled(along, -3.0 * dot(along, toward), toward))
+        total_m_s2 = add_scaled(total_m_s2, constants[_GM + body] / norm(to_body_m) ** 3, to_body_m)
+        tide = add(tide, point_mass_tide(constants[_GM + body], to_body_m, along))
     return total_m_s2, tide
 
 

@@ -70,7 +70,11 @@ def star_horizon(setup: SensorSetup) -> MeasurementModel:
         )
 
     channels = {
-        name: Channel(_sighting, np.array([aberration / SPEED_OF_LIGHT_M_S, name == "radius"]))
+        name: Channel(
+            _sighting,
+            np.array([aberration / SPEED_OF_LIGHT_M_S, name == "radius"]),
+            states_read=setup.layout.size,
+        )
         for name in ("elevation", "radius")
     }
     return MeasurementModel(setup.measured(channels), context)

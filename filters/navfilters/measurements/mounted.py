@@ -3,6 +3,8 @@
 Partials with respect to attitude hold where its Rodrigues parameters are zero, as they are after each step.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from navcore.arrays import Floats
@@ -37,7 +39,7 @@ _SITE, _NORTH, _EAST, _UP = 0, 3, 6, 9
 def star_camera(setup: SensorSetup) -> MeasurementModel:
     """Each channel is one component of the turn from the reported attitude to the estimated one."""
     channels = {
-        f"angle_{axis}": Channel(_attitude_residual, mounted_constants(setup, i), is_residual=True)
+        f"angle_{axis}": _channel(_attitude_residual, setup, i, is_residual=True)
         for i, axis in enumerate("xyz")
     }
     return MeasurementModel(channels, lambda table, t_s, run: stack(QUATERNION, table))
@@ -53,11 +55,20 @@ def lidar(setup: SensorSetup) -> MeasurementModel:
         vectors[:, 0] += setup.ephemeris.position_m(body, t_s)
         return vectors.reshape(len(t_s), 12)
 
-    channels = {"range": Channel(_range, mounted_constants(setup, 0))}
+    channels = {"range": _channel(_range, setup, 0)}
     for frame, model in (("site", _site_angle), ("body", _body_angle)):
-        channels[f"{frame}_azimuth"] = Channel(model, mounted_constants(setup, _AZIMUTH), wraps=True)
-        channels[f"{frame}_elevation"] = Channel(model, mounted_constants(setup, _ELEVATION))
+        channels[f"{frame}_azimuth"] = _channel(model, setup, _AZIMUTH, wraps=True)
+        channels[f"{frame}_elevation"] = _channel(model, setup, _ELEVATION)
     return MeasurementModel(setup.measured(channels), context)
+
+
+def _channel(model: Callable[..., None], setup: SensorSetup, component: int, **traits: bool) -> Channel:
+    return Channel(model, mounted_constants(setup, component), states_read=pose_end(setup), **traits)
+
+
+def pose_end(setup: SensorSetup) -> int:
+    """How many leading states hold the position and the attitude."""
+    return max(3, setup.layout.index("qw") + 1)
 
 
 def mounted_constants(setup: SensorSetup, component: int) -> Floats:

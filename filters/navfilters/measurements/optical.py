@@ -11,6 +11,7 @@ from navcore.constants import SPEED_OF_LIGHT_M_S
 from navcore.ephemeris import BARYCENTER
 from navcore.jit import kernel
 from navcore.vectors import (
+    IDENTITY,
     Vector,
     add,
     add_scaled,
@@ -32,11 +33,12 @@ from navfilters.measurements.base import (
     SensorSetup,
     rows_of,
 )
+from navfilters.measurements.sites import bearing
 
 # Context: the body's position; its barycentric velocity over c; that of the centre, in m/s; the star.
 _BODY, _BODY_BETA, _CENTER_VELOCITY, _STAR = 0, 3, 6, 9
-# Constants: the body's radius; the variance of its position; 1/c, or zero without aberration.
-_RADIUS, _POSITION_VARIANCE, _SLOWNESS = 0, 1, 2
+# Constants: the body's radius; the variance of its position; 1/c, or zero without aberration; which angle.
+_RADIUS, _POSITION_VARIANCE, _SLOWNESS, _IS_AZIMUTH = range(4)
 
 
 def star_body_angle(setup: SensorSetup) -> MeasurementModel:
@@ -47,27 +49,26 @@ def star_body_angle(setup: SensorSetup) -> MeasurementModel:
         rows = rows_of(stars["star"], table["star"])
         return np.hstack([body_context(table, t_s, run), stack(DIRECTION, stars)[rows]])
 
-    return MeasurementModel({"angle": Channel(_star_angle, _constants(setup))}, context)
+    return MeasurementModel({"angle": _channel(_star_angle, setup)}, context)
 
 
 def angular_diameter(setup: SensorSetup) -> MeasurementModel:
-    return MeasurementModel({"diameter": Channel(_diameter, _constants(setup))}, _body_context(setup))
+    return MeasurementModel({"diameter": _channel(_diameter, setup)}, _body_context(setup))
 
 
 def body_direction(setup: SensorSetup) -> MeasurementModel:
-    constants = _constants(setup)
     channels = {
-        "azimuth": Channel(_azimuth, constants, wraps=True),
-        "elevation": Channel(_elevation, constants),
+        "azimuth": _channel(_direction, setup, is_azimuth=True),
+        "elevation": _channel(_direction, setup),
     }
     return MeasurementModel(channels, _body_context(setup))
 
 
-def _constants(setup: SensorSetup) -> Floats:
+def _channel(model: Callable[..., None], setup: SensorSetup, is_azimuth: bool = False) -> Channel:
     given = setup.settings
-    return np.array(
-        [given["radius_m"], given["body_position_sigma_m"] ** 2, given["aberration"] / SPEED_OF_LIGHT_M_S]
-    )
+    slowness_s_m = given["aberration"] / SPEED_OF_LIGHT_M_S
+    constants = np.array([given["radius_m"], given["body_position_sigma_m"] ** 2, slowness_s_m, is_azimuth])
+    return Channel(model, constants, wraps=is_azimuth, states_read=6)
 
 
 def _body_context(setup: SensorSetup) -> Callable[[Columns, Floats, int], Floats]:
@@ -138,21 +139,10 @@ def _diameter(state: Floats, context: Floats, constants: Floats, jacobian: Float
 
 
 @kernel
-def _azimuth(state: Floats, context: Floats, constants: Floats, jacobian: Floats, result: Floats) -> None:
+def _direction(state: Floats, context: Floats, constants: Floats, jacobian: Floats, result: Floats) -> None:
     line_m, beta = _geometry(state, context, constants)
-    x, y, _ = add(unit(line_m), beta)
-    result[VALUE] = math.atan2(y, x)
+    result[VALUE], gradient = bearing(
+        add(unit(line_m), beta), IDENTITY[0], IDENTITY[1], IDENTITY[2], constants[_IS_AZIMUTH] != 0.0
+    )
     if jacobian.size:
-        gradient = scale(1.0 / (x * x + y * y), (-y, x, 0.0))
-        _set_partials(_through_unit(gradient, line_m), gradient, state, context, constants, jacobian, result)
-
-
-@kernel
-def _elevation(state: Floats, context: Floats, constants: Floats, jacobian: Floats, result: Floats) -> None:
-    line_m, beta = _geometry(state, context, constants)
-    x, y, z = add(unit(line_m), beta)
-    level = math.sqrt(x * x + y * y)
-    result[VALUE] = math.atan2(z, level)
-    if jacobian.size:
-        gradient = scale(1.0 / (level * level + z * z), (-x * z / level, -y * z / level, level))
         _set_partials(_through_unit(gradient, line_m), gradient, state, context, constants, jacobian, result)

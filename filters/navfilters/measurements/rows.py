@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Bools, Floats, Ints
-from navcore.jit import address_of, call, kernel
+from navcore.inlining import inlined
+from navcore.jit import address_of, call
 from navcore.manifest import Quantity
 from navfilters.measurements.base import ADDED_VARIANCE, VALUE, Channel
 from navfilters.state import State, StateLayout
 
-_ADDRESS, _CONSTANTS, _CONSTANTS_END, _CONTEXT_WIDTH, _WRAPS, _ROUGH, _BIAS, _MARKOV, _SCALE = range(9)
+_ADDRESS, _CONSTANTS, _CONSTANTS_END, _CONTEXT_WIDTH, _WRAPS, _ROUGH, _STATES_READ = range(7)
+_BIAS, _MARKOV, _SCALE, _COLUMNS = range(7, 11)
 NO_BIASES = (-1, -1, -1)
 
 
@@ -79,6 +81,7 @@ def merge(all_series: Sequence[Series]) -> Rows:
                 width,
                 channel.wraps,
                 channel.is_rough,
+                channel.states_read,
                 *series.bias_states,
             ]
         )
@@ -96,41 +99,56 @@ def merge(all_series: Sequence[Series]) -> Rows:
         variance[order],
         which[order],
         np.concatenate(starts)[order],
-        np.array(channels, np.int64).reshape(-1, 9),
+        np.array(channels, np.int64).reshape(-1, _COLUMNS),
         np.concatenate(numbers),
     )
 
 
-@kernel
+@inlined
 def predict_row(rows: Rows, row: int, state: Floats, jacobian: Floats, result: Floats) -> float:
     """The expected value of a row. Unless ``jacobian`` is empty, it and the added variance are filled."""
+    jacobian[:] = 0.0
+    result[ADDED_VARIANCE] = 0.0
+    return add_biases(rows, row, unbiased_value(rows, row, state, jacobian, result), state, jacobian)
+
+
+@inlined
+def unbiased_value(rows: Rows, row: int, state: Floats, jacobian: Floats, result: Floats) -> float:
+    """Call the row's kernel."""
     channel, start = rows.channels[rows.channel[row]], rows.context_start[row]
     context = rows.numbers[start : start + channel[_CONTEXT_WIDTH]]
     constants = rows.numbers[channel[_CONSTANTS] : channel[_CONSTANTS_END]]
-    jacobian[:] = 0.0
-    result[ADDED_VARIANCE] = 0.0
     call(channel[_ADDRESS], (state, context, constants, jacobian, result))
+    return result[VALUE]
 
-    value = result[VALUE]
+
+@inlined
+def add_biases(rows: Rows, row: int, value: float, state: Floats, jacobian: Floats) -> float:
+    channel = rows.channels[rows.channel[row]]
     if channel[_SCALE] >= 0:
         gain = 1.0 + state[channel[_SCALE]]
         for i in range(jacobian.size):
             jacobian[i] = value if i == channel[_SCALE] else gain * jacobian[i]
         value *= gain
-    for bias in (channel[_BIAS], channel[_MARKOV]):
-        if bias >= 0:
-            value += state[bias]
+    for column in range(_BIAS, _MARKOV + 1):
+        if channel[column] >= 0:
+            value += state[channel[column]]
             if jacobian.size:
-                jacobian[bias] = 1.0
+                jacobian[channel[column]] = 1.0
     return value
 
 
-@kernel
+@inlined
+def states_read(rows: Rows, row: int) -> int:
+    return rows.channels[rows.channel[row], _STATES_READ]
+
+
+@inlined
 def is_rough(rows: Rows, row: int) -> bool:
     return rows.channels[rows.channel[row], _ROUGH] != 0
 
 
-@kernel
+@inlined
 def difference(rows: Rows, row: int, a: float, b: float) -> float:
     """a - b in a row's quantity; for an angle, the short way round."""
     change = a - b

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from navcore.arrays import Floats
+from navcore.inlining import inlined
 from navcore.jit import address_of, call, kernel
-from navcore.matrices import copy_row, matrix_product, new_matrix, transform_covariance
+from navcore.matrices import clear, copy_matrix, matrix_product, new_matrix, transform_covariance
 from navfilters.state import State
 
 
@@ -39,6 +40,14 @@ class MotionModel:
         return Motion(address_of(self.kernel, data, 0.0, 0.0, matrix, matrix, matrix), data, len(self.states))
 
 
+@inlined
+def advance(
+    motion: Motion, start_s: float, stop_s: float, states: Floats, transition: Floats, noise: Floats
+) -> None:
+    """Call the model's kernel."""
+    call(motion.address, (motion.data, start_s, stop_s, states, transition, noise))
+
+
 class Inner(NamedTuple):
     """A model whose states lead those of another, which adds independent ones."""
 
@@ -52,17 +61,16 @@ def bind_inner(model: MotionModel, run: int) -> Inner:
     return Inner(model.bind(run), new_matrix(size, size), new_matrix(size, size))
 
 
-@kernel
+@inlined
 def propagate_inner(
     inner: Inner, start_s: float, stop_s: float, states: Floats, transition: Floats, noise: Floats
 ) -> None:
     """Fill the leading block of the larger matrices, and clear the rest."""
-    call(inner.motion.address, (inner.motion.data, start_s, stop_s, states, inner.transition, inner.noise))
-    transition[:] = 0.0
-    noise[:] = 0.0
-    for row in range(inner.motion.size):
-        copy_row(inner.transition[row], transition[row], inner.motion.size)
-        copy_row(inner.noise[row], noise[row], inner.motion.size)
+    advance(inner.motion, start_s, stop_s, states, inner.transition, inner.noise)
+    clear(transition)
+    clear(noise)
+    copy_matrix(inner.transition, transition, inner.motion.size)
+    copy_matrix(inner.noise, noise, inner.motion.size)
 
 
 @kernel
@@ -70,8 +78,16 @@ def chain(step: Floats, transition: Floats, noise: Floats, scratch: Floats) -> N
     """Carry the transition matrix and the noise gathered so far through one more step."""
     transform_covariance(step, noise, scratch)
     matrix_product(step, transition, scratch)
-    for row in range(len(step)):
-        copy_row(scratch[row], transition[row], len(step))
+    copy_matrix(scratch, transition, len(step))
+
+
+@inlined
+def chain_step(is_first: bool, step: Floats, transition: Floats, noise: Floats, scratch: Floats) -> None:
+    """`chain`, but the first step meets the identity and no noise, and so needs no products."""
+    if is_first:
+        copy_matrix(step, transition, len(step))
+    else:
+        chain(step, transition, noise, scratch)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Rates of the orbit state under the filter's forces, and their Jacobian."""
+"""The acceleration and mass rate under the filter's forces, and their Jacobian."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,9 @@ from navcore.arrays import Floats
 from navcore.constants import EARTH_SPIN_RAD_S
 from navcore.gravity import EARTH, MOON, Gravity, body_axes, body_position, gravity_acceleration
 from navcore.harmonics import Series, sum_series
+from navcore.inlining import inlined
 from navcore.jit import kernel
+from navcore.matrices import clear
 from navcore.surface_forces import Surfaces, air_density, airflow, drag_force_n, surface_force_n
 from navcore.vectors import (
     IDENTITY,
@@ -23,7 +25,6 @@ from navcore.vectors import (
     norm,
     reject,
     scale,
-    store,
     subtract,
     unit,
 )
@@ -41,12 +42,12 @@ class Forces(NamedTuple):
     size: int
 
 
-@kernel
+@inlined
 def mass_of(forces: Forces, state: Floats) -> float:
     return state[MASS] if forces.size > MASS else forces.mass_kg
 
 
-@kernel
+@inlined
 def thrust_of(size: int, segment: Floats, t_s: float, state: Floats) -> tuple[float, Vector]:
     """Newtons and direction. In a coast ``segment`` is empty."""
     if segment.size == 0:
@@ -59,38 +60,34 @@ def thrust_of(size: int, segment: Floats, t_s: float, state: Floats) -> tuple[fl
     return thrust_n * (1.0 + state[THRUST_SCALE]), direction
 
 
-@kernel
-def state_rates(
-    forces: Forces, sky: Floats, segment: Floats, t_s: float, state: Floats, rates: Floats
-) -> None:
-    """Fill the rates of position, velocity and mass; those of the other states stay zero."""
+@inlined
+def rates_of(forces: Forces, sky: Floats, segment: Floats, t_s: float, state: Floats) -> tuple[Vector, float]:
+    """Of the velocity and of the mass."""
     r_m, v_m_s = load(state, 0), load(state, 3)
     thrust_n, direction = thrust_of(forces.size, segment, t_s, state)
     force_n = add_scaled(surface_force_n(forces.surfaces, sky, r_m, v_m_s), thrust_n, direction)
-    store(rates, 0, v_m_s)
-    store(
-        rates,
-        3,
+    return (
         add_scaled(gravity_acceleration(forces.gravity, sky, r_m), 1.0 / mass_of(forces, state), force_n),
+        -thrust_n / segment[commands.EXHAUST_SPEED] if segment.size else 0.0,
     )
-    rates[MASS] = -thrust_n / segment[commands.EXHAUST_SPEED] if segment.size else 0.0
 
 
-@kernel
+@inlined
 def _add_partial(jacobian: Floats, column: int, factor: float, acceleration: Vector) -> None:
     for axis in range(3):
         jacobian[3 + axis, column] += factor * acceleration[axis]
 
 
-@kernel
+@inlined
 def fill_jacobian(
     forces: Forces, sky: Floats, segment: Floats, t_s: float, state: Floats, jacobian: Floats
 ) -> None:
-    """d(rates)/d(state). Left out: the gradient of sunlight, and products with the small pointing error."""
+    """Rows 3 to 6 of d(rates)/d(state).
+
+    Left out: the gradient of sunlight, and products with the small pointing error.
+    """
     r_m, v_m_s, mass_kg = load(state, 0), load(state, 3), mass_of(forces, state)
-    jacobian[:] = 0.0
-    for axis in range(3):
-        jacobian[axis, 3 + axis] = 1.0
+    clear(jacobian[3 : MASS + 1])
     add_gravity_gradient(forces, sky, r_m, jacobian)
     if forces.surfaces.drag_area_m2 > 0.0:
         _add_drag(forces.surfaces, sky, r_m, v_m_s, mass_kg, jacobian)
@@ -100,38 +97,45 @@ def fill_jacobian(
         _add_thrust(forces.size, segment, t_s, state, jacobian)
 
 
-@kernel
+@inlined
 def add_gravity_gradient(forces: Forces, sky: Floats, r_m: Vector, jacobian: Floats) -> None:
     """To rows 3 to 5 and columns 0 to 2."""
     _add_point_masses(forces.gravity.gm_m3_s2, sky, r_m, jacobian)
-    _add_figure(forces.earth_gradient, sky, EARTH, r_m, jacobian)
-    _add_figure(forces.moon_gradient, sky, MOON, r_m, jacobian)
+    if forces.earth_gradient[0].blocks:
+        _add_figure(forces.earth_gradient, sky, EARTH, r_m, jacobian)
+    if forces.moon_gradient[0].blocks:
+        _add_figure(forces.moon_gradient, sky, MOON, r_m, jacobian)
 
 
-@kernel
+@inlined
+def point_mass_tide(gm_m3_s2: float, line_m: Vector, along: Vector) -> Vector:
+    """The gradient of a body's pull, at ``line_m`` from it or to it, applied to a vector."""
+    inverse_square = 1.0 / dot(line_m, line_m)
+    strength = gm_m3_s2 * inverse_square * math.sqrt(inverse_square)
+    return scale(-strength, add_scaled(along, -3.0 * inverse_square * dot(along, line_m), line_m))
+
+
+@inlined
 def _add_point_masses(gm_m3_s2: Floats, sky: Floats, r_m: Vector, jacobian: Floats) -> None:
     for body in range(gm_m3_s2.size):
-        if gm_m3_s2[body] > 0.0:
+        gm = gm_m3_s2[body]
+        if gm > 0.0:
             line_m = subtract(r_m, body_position(sky, body))
-            squared = dot(line_m, line_m)
-            strength = gm_m3_s2[body] / (squared * math.sqrt(squared))
             for axis in range(3):
-                _add_partial(jacobian, axis, 3.0 * strength * line_m[axis] / squared, line_m)
-                jacobian[3 + axis, axis] -= strength
+                _add_partial(jacobian, axis, 1.0, point_mass_tide(gm, line_m, IDENTITY[axis]))
 
 
 @kernel
 def _add_figure(
     gradient: tuple[Series, Series], sky: Floats, body: int, r_m: Vector, jacobian: Floats
 ) -> None:
-    if gradient[0].blocks:
-        axes = body_axes(sky, body)
-        r_fixed_m = multiply_transposed(axes, subtract(r_m, body_position(sky, body)))
-        xx, xy, xz = sum_series(gradient[0], r_fixed_m)
-        yy, yz, zz = sum_series(gradient[1], r_fixed_m)
-        fixed = ((xx, xy, xz), (xy, yy, yz), (xz, yz, zz))
-        for axis in range(3):
-            _add_partial(jacobian, axis, 1.0, multiply(axes, multiply(fixed, axes[axis])))
+    axes = body_axes(sky, body)
+    r_fixed_m = multiply_transposed(axes, subtract(r_m, body_position(sky, body)))
+    xx, xy, xz = sum_series(gradient[0], r_fixed_m)
+    yy, yz, zz = sum_series(gradient[1], r_fixed_m)
+    fixed = ((xx, xy, xz), (xy, yy, yz), (xz, yz, zz))
+    for axis in range(3):
+        _add_partial(jacobian, axis, 1.0, multiply(axes, multiply(fixed, axes[axis])))
 
 
 @kernel
@@ -149,7 +153,7 @@ def _add_drag(
         _add_partial(jacobian, axis, log_slope * up[axis] / mass_kg, drag_n)
 
 
-@kernel
+@inlined
 def _add_thrust(size: int, segment: Floats, t_s: float, state: Floats, jacobian: Floats) -> None:
     r_m, v_m_s, mass_kg = load(state, 0), load(state, 3), state[MASS]
     thrust_n, direction = thrust_of(size, segment, t_s, state)

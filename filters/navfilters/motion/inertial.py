@@ -42,6 +42,7 @@ def inertial_model(
     def data_for_run(run: int) -> strapdown.Strapdown:
         burns = onboard.read_burns(data, run)
         samples = _samples(name, data, run, burns[:, commands.BURN_TIME], imu.increment_per_unit)
+        samples[:, strapdown.VARIANCES : strapdown.IMPULSE] *= settings.noise_scales.get(name, 1.0) ** 2
         _gate(samples, settings.accelerometer_gate_m_s2)
         return strapdown.Strapdown(
             forces, noise, imu, samples, burns, *steps, strapdown.new_scratch(forces, len(states))

@@ -10,6 +10,7 @@ from navcore import commands
 from navcore.arrays import Floats
 from navcore.filter_settings import FilterSettings
 from navcore.gravity import EARTH, MOON, body_position
+from navcore.inlining import inlined
 from navcore.jit import kernel
 from navcore.manifest import Dynamics
 from navcore.vectors import Vector, dot, load, subtract
@@ -93,7 +94,7 @@ def _add_outer(density: Floats, factor: float, vector: Vector, mass_rate: float)
             density[i, j] += factor * full[i] * full[j]
 
 
-@kernel
+@inlined
 def fill_density(
     noise: ProcessNoise,
     forces: Forces,

@@ -17,7 +17,7 @@ from navcore.jit import kernel
 from navcore.matrices import new_matrix, set_identity
 from navcore.rotations import Quaternion, compose, from_rotation_vector, inverse, rodrigues_turn, rotate
 from navcore.vectors import IDENTITY, ZERO, Vector, add, add_scaled, cross, dot, load, scale, store, subtract
-from navfilters.motion.base import chain, count_until
+from navfilters.motion.base import chain_step, count_until
 from navfilters.motion.forces import Forces, add_gravity_gradient
 from navfilters.motion.process_noise import ProcessNoise, add_step_noise, fill_density
 from navfilters.motion.propagation import step_end_s
@@ -93,7 +93,7 @@ def propagate(
         interpolate(gravity.sky, 0.5 * (t_s + end_s), skies[1])
         interpolate(gravity.sky, end_s, skies[2])
         _step(model, t_s, end_s, states)
-        chain(model.scratch.step, transition, noise, model.scratch.spare)
+        chain_step(t_s == start_s, model.scratch.step, transition, noise, model.scratch.spare)
         _add_noise(model, t_s, end_s, states[0], noise)
         t_s = end_s
 

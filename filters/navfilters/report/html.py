@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from navcore.manifest import Description
-from navfilters.report.figures import STYLE
+from navfilters.report.style import STYLE
 
 _CSS = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2128; max-width: 1080px; margin: 2rem auto;

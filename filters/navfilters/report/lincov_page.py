@@ -10,15 +10,15 @@ from matplotlib.figure import Figure
 from navcore.columns import TIME, Columns
 from navcore.manifest import Description
 from navfilters.covariance.analysis import LinCov
-from navfilters.report.figures import BLUE, GREY, ORANGE, log_scale, span_of
 from navfilters.report.html import heading, image, table, tag, write_page
+from navfilters.report.style import BLUE, GREEN, GREY, ORANGE, log_scale, span_of
 from navfilters.scoring.scores import figure
 from navfilters.scoring.tally import RTN
 
 _KINDS = {
     "error": ("True estimation error", BLUE, "-"),
     "onboard": ("Onboard: the filter's own", ORANGE, "--"),
-    "dispersion": ("True dispersion", "#4c9a6a", "-"),
+    "dispersion": ("True dispersion", GREEN, "-"),
     "navigation": ("Navigation dispersion", GREY, ":"),
 }
 _ANGLES = {
@@ -41,7 +41,7 @@ def write_lincov_page(result: LinCov, manifest: Description, path: Path) -> None
 def _body(result: LinCov, manifest: Description) -> Iterator[str]:
     summary = result.summary
     yield heading(manifest, f"Linear covariance analysis along the EKF's estimate of run {summary['run']}.")
-    yield from (tag("p", warning) for warning in summary["warnings"])
+    yield from (tag("p", warning, "warning") for warning in summary["warnings"])
     if angles := [
         [_ANGLES[key], figure(value, 3)] for key, value in summary["entry_fpa_3sigma_deg"].items() if value
     ]:

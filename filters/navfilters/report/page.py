@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from navcore.columns import TIME
-from navfilters.report import figures
+from navfilters.report.figures import filter_figure
+from navfilters.report.flight import Flight, tracking_figure, trajectory_figure
 from navfilters.report.html import heading, image, table, tag, write_page
+from navfilters.report.style import Span, span_of
 from navfilters.report.terrain import terrain_figure
 from navfilters.scoring.ranking import CONFIDENCE
 from navfilters.scoring.scores import Scores, figure
@@ -16,10 +18,8 @@ from navfilters.scoring.tally import LOST_NEES, FilterScores
 
 _MOST_ARCS_APART, _MOST_WARNINGS = 4, 30
 
-_SENSOR_FIGURES = {
-    "gps": ("Signals of", figures.tracking_figure),
-    "altimeter": ("Terrain under", terrain_figure),
-}
+# By a key among a sensor's settings, so that any type which tracks satellites or sees the ground has them.
+_SENSOR_FIGURES = {"prns": ("Signals of", tracking_figure), "ground": ("Terrain under", terrain_figure)}
 _LEGEND = (
     "RMSE is over all scored epochs and runs. ANEES and ANIS are 1 for a filter whose covariance matches its "
     f"errors, and higher if it is overconfident. A run is lost if its last position NEES "
@@ -43,11 +43,7 @@ def _body(scores: Scores) -> Iterator[str]:
     yield tag("h3", f"{CONFIDENCE:.0%} confidence intervals over runs") + table(_interval_table(scores))
     if len(pairs := _comparison_table(scores)) > 1:
         yield tag("h3", "Paired comparisons: first less second") + table(pairs)
-    yield tag("h2", "Trajectory") + image(figures.trajectory_figure(dataset), "Trajectory")
-    for name, sensor in manifest.sensors.items():
-        title, draw = _SENSOR_FIGURES.get(sensor.type, ("", None))
-        if draw and (plot := draw(dataset, name)):
-            yield tag("h2", f"{title} {name}") + image(plot, f"{title} {name}")
+    yield from _flight_sections(Flight(dataset))
     for name, details in scores.details.items():
         summary = details.summary
         yield tag("h2", name) + table(_error_table(summary)) + tag("p", _consistency(summary))
@@ -55,7 +51,15 @@ def _body(scores: Scores) -> Iterator[str]:
             rows = [[bias, *(figure(value, 3) for value in row.values())] for bias, row in biases.items()]
             yield table([["Bias", "RMSE", "The filter's sigma", "NEES"], *rows])
         for title, span in _spans(details, manifest.epoch_tai_ns):
-            yield tag("h3", title) + image(figures.filter_figure(details, span), f"Errors of {name}")
+            yield tag("h3", title) + image(filter_figure(details, span), f"Errors of {name}")
+
+
+def _flight_sections(flight: Flight) -> Iterator[str]:
+    yield tag("h2", "Trajectory") + image(trajectory_figure(flight), "Trajectory")
+    for name, sensor in flight.dataset.manifest.sensors.items():
+        for key, (title, draw) in _SENSOR_FIGURES.items():
+            if key in sensor.settings and (plot := draw(flight, name)):
+                yield tag("h2", f"{title} {name}") + image(plot, f"{title} {name}")
 
 
 def _interval_table(scores: Scores) -> list[list[str]]:
@@ -76,16 +80,16 @@ def _range(ends: list[float] | None) -> str:
     return " to ".join(figure(end, 3) for end in ends) if ends else "-"
 
 
-def _spans(details: FilterScores, epoch_tai_ns: int) -> Iterator[tuple[str, figures.Span]]:
+def _spans(details: FilterScores, epoch_tai_ns: int) -> Iterator[tuple[str, Span]]:
     epochs = details.epochs
     arcs = np.unique(epochs["arc"])
     if not 1 < len(arcs) <= _MOST_ARCS_APART:
-        yield "", figures.span_of(epochs, epochs["arc"] >= 0, epoch_tai_ns, "the epoch")
+        yield "", span_of(epochs, epochs["arc"] >= 0, epoch_tai_ns, "the epoch")
         return
     for arc in arcs:
         first_ns = int(epochs[TIME][epochs["arc"] == arc][0])
         title = f"Arc {arc}, from {(first_ns - epoch_tai_ns) / 1e9:,.0f} s"
-        yield title, figures.span_of(epochs, epochs["arc"] == arc, first_ns, "the start of the arc")
+        yield title, span_of(epochs, epochs["arc"] == arc, first_ns, "the start of the arc")
 
 
 def _error_table(summary: dict[str, Any]) -> list[list[str]]:

@@ -3,29 +3,27 @@
 import numpy as np
 from matplotlib.colors import LightSource
 from matplotlib.figure import Figure
-from scipy.interpolate import CubicHermiteSpline
 
-from navcore import onboard
 from navcore.arrays import Floats
-from navcore.columns import POSITION, TIME, VELOCITY, stack
 from navcore.constants import MOON_RADIUS_M
-from navcore.dataset import MEASUREMENTS, TRUE_STATES, Dataset, seconds_since, sensor_table
+from navcore.dataset import sensor_table
 from navcore.ephemeris import MOON_ME
 from navcore.terrain import ground_height_m, pack_tile, read_tile
-from navfilters.report.figures import BLUE, ORANGE
+from navfilters.report.flight import Flight
+from navfilters.report.style import BLUE, ORANGE
 
 _POINTS, _RELIEF_PIXELS = 1500, 700
 
 
-def terrain_figure(dataset: Dataset, sensor: str) -> Figure | None:
+def terrain_figure(flight: Flight, sensor: str) -> Figure | None:
     """For run 0, while the sensor measures, on the finest map. None if there is no map or no measurement."""
+    dataset, times_s = flight.dataset, flight.times_s(flight.measurements(sensor))
     maps = dataset.manifest.sensors[sensor].settings["ground"]["maps"]
-    times_s = seconds_since(dataset.manifest.epoch_tai_ns, dataset.read(f"{MEASUREMENTS}/{sensor}", 0)[TIME])
     if not maps or len(times_s) < 2:
         return None
     finest = max(maps, key=lambda record: record["geometry"]["px_per_deg"])
     surface = pack_tile(read_tile(dataset.read(sensor_table(finest["table"], sensor)), finest["geometry"]))
-    track_m = _track_m(dataset, np.linspace(times_s[0], times_s[-1], _POINTS))
+    track_m = _track_m(flight, np.linspace(times_s[0], times_s[-1], _POINTS))
     radius_m = np.linalg.norm(track_m, axis=1)
     places = track_m / radius_m[:, None]
     flown_km = (
@@ -67,13 +65,9 @@ def terrain_figure(dataset: Dataset, sensor: str) -> Figure | None:
     return figure
 
 
-def _track_m(dataset: Dataset, t_s: Floats) -> Floats:
-    ephemeris, states = onboard.read_ephemeris(dataset.vehicle_data()), dataset.read(TRUE_STATES, 0)
-    states_s = seconds_since(dataset.manifest.epoch_tai_ns, states[TIME])
-    r_m = CubicHermiteSpline(states_s, stack(POSITION, states), stack(VELOCITY, states))(t_s)
-    return np.einsum(
-        "nij,ni->nj", ephemeris.rotation_to_icrf(MOON_ME, t_s), r_m - ephemeris.position_m("moon", t_s)
-    )
+def _track_m(flight: Flight, t_s: Floats) -> Floats:
+    to_icrf = flight.ephemeris.rotation_to_icrf(MOON_ME, t_s)
+    return np.einsum("nij,ni->nj", to_icrf, flight.position_m("moon", t_s))
 
 
 def _heights_m(surface: Floats, places: Floats) -> Floats:
