@@ -14,7 +14,7 @@ import secrets
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from navcore.errors import ConfigError, CoverageError, OutputError, SolverError, UserError
 from navcore.output import IsReplaceable, check_output, swap_in, writing
@@ -197,10 +197,10 @@ def staged_output(
             earlier, was_overwriting = _read_start(out)
             is_same_recipe(out, earlier, recipe, may_differ=False)
             overwrite = overwrite or was_overwriting
-        if not is_resumed:
+            if isinstance(out, Path):
+                check_output(out, overwrite, is_replaceable)
+        else:
             check_can_start(out, overwrite, is_replaceable)
-        elif isinstance(out, Path):
-            check_output(out, overwrite, is_replaceable)
         owner, digest = _OWNER + secrets.token_hex(8), _sha256(json.dumps(recipe).encode())
         stage = Stage(out, workspace_of(out), owner, digest, is_resumed)
         try:
@@ -210,7 +210,7 @@ def staged_output(
             yield stage
             if isinstance(out, Path):
                 check_output(out, overwrite, is_replaceable)
-                swap_in(Path(str(stage.folder)), out)
+                swap_in(cast(Path, stage.folder), out)
         except BaseException as error:
             _wind_up(stage, error)
             raise
@@ -219,7 +219,7 @@ def staged_output(
 
 @contextlib.contextmanager
 def _locked(out: Location) -> Iterator[None]:
-    """A URL has no locks. There the later of two commands takes over, and the earlier stops."""
+    """URLs and some network disks have no locks. There a later command takes over; the earlier stops."""
     import filelock
 
     workspace = workspace_of(out)
@@ -229,7 +229,8 @@ def _locked(out: Location) -> Iterator[None]:
     workspace.mkdir(parents=True, exist_ok=True)
     lock = filelock.FileLock(workspace / "lock")
     try:
-        lock.acquire(blocking=False)
+        with contextlib.suppress(NotImplementedError):
+            lock.acquire(blocking=False)
     except filelock.Timeout:
         raise OutputError(f"another command is writing {out}") from None
     try:

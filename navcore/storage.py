@@ -13,7 +13,7 @@ from typing import IO, Any
 from navcore.errors import ConfigError, DataError
 
 _URL = re.compile(r"[a-z][\w+.:-]+://", re.IGNORECASE)
-_SECRETS = re.compile(r"(?<=://)[^/\s]*@|\?\S*")
+_SECRETS = re.compile(r"(?<=://)(?:[^/]*:.*|[^/]*)@|\?.*")
 
 
 @dataclass(frozen=True, repr=False)
@@ -79,14 +79,20 @@ class Url:
             system, path = fsspec.url_to_fs(self.address)
         except (ImportError, ValueError, OSError) as error:
             advice = "; pip install 'truthgen[s3]'" if self.address.startswith("s3") else ""
-            raise ConfigError(f"cannot use {self}: {_SECRETS.sub('', str(error))}{advice}") from None
+            raise ConfigError(f"cannot use {self}: {self._cause(error)}{advice}") from None
         try:
             system.invalidate_cache()  # other processes write there too
             yield system, "/".join([path.rstrip("/"), *self.below])
         except Exception as error:  # each kind of store has its own
-            kind = FileNotFoundError if isinstance(error, FileNotFoundError) else OSError
-            cause = _SECRETS.sub("", " ".join(str(error).split())) or type(error).__name__
-            raise kind(0, f"not found: {cause}" if kind is FileNotFoundError else cause) from None
+            if isinstance(error, FileNotFoundError):
+                raise FileNotFoundError(0, f"not found: {self._cause(error)}") from None
+            raise OSError(0, self._cause(error)) from None
+
+    def _cause(self, error: Exception) -> str:
+        text = " ".join(str(error).split()) or type(error).__name__
+        for secret in re.findall(r"[^:/@?&=]{4,}", "/".join(_SECRETS.findall(self.address))):
+            text = text.replace(secret, "***")
+        return text
 
 
 Location = Path | Url

@@ -1,6 +1,8 @@
 """What both command lines share. Heavy imports wait until a command runs, so that --help is quick."""
 
+import atexit
 import contextlib
+import gc
 import signal
 import sys
 from collections.abc import Iterator
@@ -36,6 +38,7 @@ class Commands(click.Group):
     """Prints an expected failure as one message and exits with status 1."""
 
     def invoke(self, ctx: click.Context) -> Any:
+        atexit.register(gc.freeze)  # a last sweep of numba's objects would add a fifth to a short command
         try:
             return super().invoke(ctx)
         except UserError as error:

@@ -21,7 +21,7 @@ from click.testing import CliRunner
 import navfilters
 import truthgen
 from navcore.errors import ConfigError, DataError, OutputError
-from navcore.storage import locate
+from navcore.storage import locate, read_file
 from navcore.workers import WorkerError, cluster
 from navfilters.report import page
 from truthgen.campaigns.campaign import Campaign
@@ -325,9 +325,11 @@ def test_a_url_keeps_foreign_files_and_is_taken_over_by_the_later_command(tmp_pa
 
 
 def test_messages_hold_no_credentials():
-    with pytest.raises(ConfigError, match=r"cannot use nowhere://host/d: ") as caught:
+    with pytest.raises(ConfigError, match=r"cannot use nowhere://host/d: "):
         truthgen.open_dataset("nowhere://me:hunter2@host/d?token=hunter2")
-    assert "hunter2" not in str(caught.value)
+    with pytest.raises(DataError, match=r"cannot read memory://host/d: not found: /me:\*\*\*") as caught:
+        read_file(locate("memory://me:hunter2/hunter3@host/d"))
+    assert "hunter" not in str(caught.value)
 
 
 def test_a_sweep_gives_each_combination_as_generate_would(scenario, tmp_path):
@@ -338,13 +340,14 @@ def test_a_sweep_gives_each_combination_as_generate_would(scenario, tmp_path):
     last = index["datasets"][3]
     assert last["folder"] == "003_step_s-600_point_masses-_sun_moon"
     assert last["values"] == made[3][0] == {"step_s": 600, "forces.point_masses": ["sun", "moon"]}
-    assert {dataset.manifest.seed for _, dataset in made} == {index["seed"]}
-    single = truthgen.generate(scenario(last["values"]), tmp_path / "one", runs=2, seed=index["seed"])
+    (seed,) = {dataset.manifest.seed for _, dataset in made}
+    single = truthgen.generate(scenario(last["values"]), tmp_path / "one", runs=2, seed=seed)
     assert contents(tmp_path / "s" / last["folder"]) == contents(single.path)
 
 
 def test_a_sweep_is_resumed_and_replaced(scenario, tmp_path, flown):
-    def stop_in_the_second(label, done, total):
+    def stop_in_a_run(label, done, total):
+        """Once a dataset is there."""
         if (label, done) == ("Generating runs", 1) and any(tmp_path.glob("s/000_*")):
             interrupt()
 
@@ -354,16 +357,21 @@ def test_a_sweep_is_resumed_and_replaced(scenario, tmp_path, flown):
         )
 
     with pytest.raises(KeyboardInterrupt):
-        sweep(["../a", "b/<c>"], progress=stop_in_the_second)
+        sweep(["../a", "b/<c>"], progress=stop_in_a_run)
     for options, message in (({}, "unfinished"), ({"resume": True}, "--sweep")):
         with pytest.raises(OutputError, match=message):
             sweep(["other"], **options)
+    with pytest.raises(OutputError, match=r"scenario\.step_s was"):
+        sweep(["../a", "b/<c>"], resume=True, overrides=["step_s=100"])
     flown.clear()
     assert [dataset.path.parent for _, dataset in sweep(["../a", "b/<c>"], resume=True)] == [
         tmp_path / "s"
     ] * 2
     assert flown == [1]
-    sweep(["d"], overwrite=True)
+    with pytest.raises(KeyboardInterrupt):
+        sweep(["d"], overwrite=True, progress=stop_in_a_run)
+    assert len(list(tmp_path.glob("s/*/manifest.json"))) == 2
+    sweep(["d"], resume=True)
     assert {path.name for path in (tmp_path / "s").iterdir()} == {"000_description-d", "sweep.json"}
     (tmp_path / "s/000_description-d/notes.txt").write_text("mine")
     with pytest.raises(OutputError, match=r"notes\.txt"):

@@ -21,7 +21,8 @@ from navcore.storage import Location, files_under, read_file
 from navcore.workers import Workers, software_versions
 from navfilters.assembly import Filter
 from navfilters.estimates import ESTIMATES, RECORD, Failure, FilterRecord, Submission
-from navfilters.plugins import Code, Plugin, PluginSettings
+from navfilters.plugin_code import Code, load_in_worker
+from navfilters.plugins import Plugin, PluginSettings
 from navfilters.selection import select_filters
 
 _BATCH_RUNS = 4
@@ -130,7 +131,7 @@ def _rebuild(
     with writing(stage.out):
         stage.check_owner()
     if code:
-        code.load()
+        load_in_worker(code)
     return _RunWriter(name, _assemble(name, data, settings), stage)
 
 

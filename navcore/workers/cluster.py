@@ -74,7 +74,12 @@ class Cluster(RemoteWorkers):
             raise
 
     def close(self) -> None:
-        self._client.close()
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True  # after a lost scheduler it would print a traceback
+        try:
+            self._client.close()
+        finally:
+            log.disabled = was_disabled
 
 
 def _checked_work(ours: dict[str, str]) -> Callable[..., bytes | str]:

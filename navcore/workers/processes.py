@@ -4,6 +4,7 @@ They are new interpreters that never import the user's script, so it needs no ``
 """
 
 import contextlib
+import gc
 import importlib
 import os
 import pickle
@@ -102,7 +103,10 @@ def serve(preload: str) -> None:
     os.dup2(2, 1)  # what a user's filter prints must not get into the replies
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    gc.disable()  # imports make little garbage, and looking for it slows the start
     importlib.import_module(preload)
+    gc.freeze()
+    gc.enable()
     with contextlib.suppress(BrokenPipeError):
         while True:
             pickle.dump(parcels.work(*requests.get()), replies)

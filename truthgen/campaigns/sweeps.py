@@ -46,16 +46,18 @@ def sweep(
     out, fixed = locate(out), parse_overrides(overrides)
     earlier = _read_index(out)
     if seed == "secret":
-        seed = secret_seed(earlier.get("seed") if resume else None)
+        seed = secret_seed(earlier["first_scenario"]["seed"] if earlier and resume else None)
     members = []
     for name, values in combinations(sweeps, fixed, runs, seed).items():
         with naming(values):
             order = read_order(scenario, runs, seed, fixed | values, data, allow_other_inputs)
         members.append(_Member(values, order, out / name))
-    seeds = {member.order.scenario.seed for member in members}
     entries = [{"folder": member.out.name, "values": member.values} for member in members]
-    index = as_recipe({"seed": seeds.pop() if len(seeds) == 1 else None, "datasets": entries})
+    first = members[0].order.scenario.model_dump(mode="json", exclude_none=True)
+    index = as_recipe({"datasets": entries, "first_scenario": first})
     _check_folder(out, earlier, index, resume, overwrite)
+    overwrite = overwrite or (resume and earlier.get("overwrite") is True)
+    stale = sorted(_folders(earlier) - _folders(index))
 
     counts = [member.order.scenario.runs for member in members]
     with open_workers(workers, scheduler, most=sum(counts), preload=__name__) as pool:
@@ -63,11 +65,8 @@ def sweep(
         by_dataset = workers and len(members) >= workers and max(counts) < BATCH_RUNS * workers
         outer = pool if by_dataset else Workers()
         list(outer.map(_Checker(members), len(members), "Checking datasets", progress, 1))
-        with writing(out):
-            for stale in sorted(_folders(earlier) - _folders(index)):
-                remove_folder(workspace_of(out / stale))
-                remove_folder(out / stale)
-        _write_index(out, index | {"finished": False})
+        if overwrite or not earlier:
+            _write_index(out, index | {"finished": False, "overwrite": overwrite, "stale": stale})
         # A worker that takes over a dataset from one that died must be able to go on with it.
         writer = (
             _Writer(members, Workers(), resume or not overwrite, overwrite, silent)
@@ -75,6 +74,10 @@ def sweep(
             else _Writer(members, pool, resume, overwrite, progress)
         )
         dataset_ids = list(outer.map(writer, len(members), "Generating datasets", progress, 1))
+    with writing(out):
+        for name in stale:
+            remove_folder(workspace_of(out / name))
+            remove_folder(out / name)
     for entry, dataset_id in zip(index["datasets"], dataset_ids, strict=True):
         entry["dataset_id"] = dataset_id
     _write_index(out, index | {"finished": True})
@@ -122,7 +125,8 @@ def _read_index(out: Location) -> Recipe:
     """Empty if there is none that we could have written."""
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
         index = json.loads((out / INDEX).read_bytes())
-        if all(map(FOLDER_NAME.fullmatch, _folders(index))) and "finished" in index and index["datasets"]:
+        is_whole = index["datasets"] and "finished" in index and "seed" in index["first_scenario"]
+        if is_whole and all(map(FOLDER_NAME.fullmatch, _folders(index))):
             return dict(index)
     return {}
 
@@ -133,13 +137,13 @@ def _write_index(out: Location, index: Recipe) -> None:
 
 
 def _folders(index: Recipe) -> set[str]:
-    return {entry["folder"] for entry in index.get("datasets", [])}
+    """With those of an earlier sweep, which stay until this one is finished."""
+    return {*(entry["folder"] for entry in index.get("datasets", [])), *index.get("stale", [])}
 
 
 def _check_folder(out: Location, earlier: Recipe, index: Recipe, resume: bool, overwrite: bool) -> None:
     if earlier and resume:
-        then, now = ({"seed": one.get("seed"), "--sweep": _swept(one)} for one in (earlier, index))
-        is_same_recipe(out, then, now, may_differ=overwrite and earlier["finished"])
+        is_same_recipe(out, _recipe(earlier), _recipe(index), may_differ=overwrite and earlier["finished"])
     elif earlier and not (earlier["finished"] or overwrite):
         raise OutputError(f"{unfinished_text(out)}, or start again with --overwrite")
     owners = {name: is_dataset_file(out / name) for name in _folders(earlier)}
@@ -152,5 +156,8 @@ def _check_folder(out: Location, earlier: Recipe, index: Recipe, resume: bool, o
     check_output(out, overwrite or bool(earlier and resume), is_replaceable)
 
 
-def _swept(index: Recipe) -> list[Any]:
-    return [entry.get("values") for entry in index["datasets"]]
+def _recipe(index: Recipe) -> Recipe:
+    return {
+        "--sweep": [entry.get("values") for entry in index["datasets"]],
+        "scenario": index["first_scenario"],
+    }
