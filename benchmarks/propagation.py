@@ -1,7 +1,7 @@
 """One day of a 500 km orbit in 32x32 EGM96 with the Sun and Moon, beside three peers, at equal accuracy.
 
 Each program gets the fastest of its settings that stays within 1 cm of its own converged solution at every
-minute. The peers need do so only on the nominal orbit; truthgen must on every dispersed run as well. Times are
+minute. The peers need do so only on the nominal orbit; truthgen must on every dispersed run too. Times are
 on one core, and include building the tables and sampling the states. Reference files have been read before.
 """
 

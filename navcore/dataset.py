@@ -66,14 +66,6 @@ def encode_tables(tables: Mapping[str, Columns], run: int | None) -> dict[str, b
     }
 
 
-def write_tables(root: Path, tables: Mapping[str, Columns], run: int | None) -> dict[str, str]:
-    """Write `encode_tables`, and return their entries for the manifest."""
-    files: dict[str, str] = {}
-    for relative, content in encode_tables(tables, run).items():
-        files |= write_file(root, relative, content)
-    return files
-
-
 def encode_manifest(manifest: Manifest) -> bytes:
     return manifest.model_dump_json(indent=1).encode() + b"\n"
 

@@ -9,11 +9,14 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba import types
+from numba._dispatcher import compute_fingerprint
 from numba.extending import intrinsic
 
 from navcore.kernel_cache import cache_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_addresses: dict[tuple[Any, bytes], int] = {}
 
 
 def kernel(function: Function) -> Function:
@@ -21,7 +24,21 @@ def kernel(function: Function) -> Function:
 
     It cannot create or return arrays, nor assign one array to a slice of another.
     """
-    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=False)(function)
+    return _compiled(function)
+
+
+def inlined(function: Function) -> Function:
+    """A `kernel` that is copied into its callers, for inner loops whose call would cost more than its work.
+
+    A call copies seven words or more for each array among its arguments, those inside tuples included.
+    """
+    return _compiled(function, forceinline=True)
+
+
+def _compiled(function: Function, **options: bool) -> Function:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options)(
+        function
+    )
     if hasattr(dispatcher, "_cache"):  # absent under NUMBA_DISABLE_JIT
         dispatcher._cache = cache_for(function)
     return cast(Function, dispatcher)
@@ -32,8 +49,17 @@ def address_of(function: Callable[..., Any], *example_arguments: Any) -> int:
 
     The kernel returns nothing: it writes its results into arrays among its arguments.
     """
-    dispatcher = cast(Any, function)
-    argument_types = tuple(numba.typeof(argument) for argument in example_arguments)
+    try:
+        key = function, compute_fingerprint(example_arguments)  # working out their types takes far longer
+    except NotImplementedError:  # a random generator has none
+        return _compiled_address(function, example_arguments)
+    if key not in _addresses:
+        _addresses[key] = _compiled_address(function, example_arguments)
+    return _addresses[key]
+
+
+def _compiled_address(dispatcher: Any, example_arguments: tuple[Any, ...]) -> int:
+    argument_types = tuple(map(numba.typeof, example_arguments))
     if argument_types not in dispatcher.overloads:
         dispatcher.compile(argument_types)
     compiled = dispatcher.overloads[argument_types]

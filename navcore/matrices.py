@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from navcore.arrays import Floats
-from navcore.inlining import inlined
-from navcore.jit import kernel
+from navcore.jit import inlined, kernel
 from navcore.lanes import WIDTH, broadcast, load_lanes, multiply_add, store_lanes, total
 
 _JACOBI_SWEEPS = 4  # enough for three dimensions

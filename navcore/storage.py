@@ -78,7 +78,7 @@ class Url:
         try:
             system, path = fsspec.url_to_fs(self.address)
         except (ImportError, ValueError, OSError) as error:
-            advice = "; pip install 'truthgen[s3]'" if self.address.startswith("s3") else ""
+            advice = "; install truthgen with its extra `s3`" if self.address.startswith("s3") else ""
             raise ConfigError(f"cannot use {self}: {self._cause(error)}{advice}") from None
         try:
             system.invalidate_cache()  # other processes write there too

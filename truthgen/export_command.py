@@ -4,11 +4,12 @@ from pathlib import Path
 
 import click
 
+from navcore.storage import Location, locate
 from navcore.terminal import output_option, overwrite_option, progress_bars
 
 
 @click.command("export")
-@click.argument("dataset", type=click.Path(path_type=Path))
+@click.argument("dataset", type=locate)
 @click.option(
     "--format",
     "format_name",
@@ -27,7 +28,7 @@ from navcore.terminal import output_option, overwrite_option, progress_bars
 )
 @overwrite_option
 def export_command(
-    dataset: Path, format_name: str, out: Path, runs: tuple[int, ...], overwrite: bool
+    dataset: Location, format_name: str, out: Path, runs: tuple[int, ...], overwrite: bool
 ) -> None:
     """Write a dataset in a standard format."""
     from truthgen.exports import export

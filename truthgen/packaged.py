@@ -22,8 +22,8 @@ def resolve(name_or_file: str | Path, folder: Path) -> Path:
     path, standard = Path(name_or_file), standard_files(folder)
     if path.is_file():
         return path
-    if str(name_or_file) in standard:
-        return standard[str(name_or_file)]
+    if (name := str(name_or_file).lower()) in standard:
+        return standard[name]
     if path.suffix or len(path.parts) > 1:
         raise ConfigError(f"{path}: no such file")
     raise ConfigError(f"'{path}' is neither a file nor a standard name; {suggestion(path.name, standard)}")

@@ -19,6 +19,6 @@ def list_transfer_problems() -> dict[str, str]:
 def standard_text(name: str) -> str:
     """The TOML of a standard scenario or transfer problem, to copy and edit."""
     files = standard_files(SCENARIOS, TRANSFERS)
-    if name not in files:
+    if name.lower() not in files:
         raise ConfigError(f"'{name}' is not a standard name; {suggestion(name, files)}")
-    return read_text(files[name])
+    return read_text(files[name.lower()])

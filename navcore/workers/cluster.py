@@ -19,7 +19,7 @@ class Cluster(RemoteWorkers):
         try:
             import distributed
         except ImportError:
-            raise WorkerError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
+            raise WorkerError("--scheduler needs Dask: install truthgen with its extra `cluster`") from None
         try:
             distributed.comm.get_address_host_port(address)  # a client takes long to give up on a bad one
             self._client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)

@@ -172,3 +172,18 @@ def test_the_command_prints_scores_and_writes_a_report_in_which_names_stay_text(
     assert "&lt;script&gt;" in html
     assert "<script" not in html + (dataset.path / "README.md").read_text().replace("\\<", "")
     assert html.count("src=") == html.count('src="data:image/png') == 2
+
+
+def test_biases_are_scored_whatever_the_case_of_a_sensors_name(scenario, tmp_path):
+    sensor = {
+        "type": "angular_diameter",
+        "body": "earth",
+        "schedule": {"period_s": 300},
+        "sun_exclusion_deg": 0,
+    }
+    sensors = {"Disc": sensor | {"errors": {"white_rad": 1e-4, "bias_rad": 1e-3}}}
+    dataset = truthgen.generate(scenario(sensors=sensors), tmp_path / "dataset")
+    evaluated = navfilters.evaluate(dataset, tmp_path / "results", ["ekf"]).filters["ekf"]["biases"]
+    scored = navfilters.score(dataset, tmp_path / "results", tmp_path / "scores").filters["ekf"]["biases"]
+    assert list(scored) == ["Disc_diameter_bias_rad"]
+    assert scored == evaluated

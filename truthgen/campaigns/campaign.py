@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from navcore import onboard
-from navcore.arrays import Floats, Ints
+from navcore.arrays import Floats, Ints, sorted_union
 from navcore.columns import ATTITUDE_ERROR, MASS, ORBIT, QUATERNION, TIME, Columns, pack_covariances, split
 from navcore.constants import NS_PER_S
 from navcore.dataset import PRIORS, SCORING_EPOCHS, TRUE_EVENTS, TRUE_STATES, nanoseconds
@@ -70,7 +70,7 @@ class Campaign:
         arcs_ns = self._arcs_ns(flight, run)
         scoring_ns = np.concatenate([self._scoring_epochs_ns(start, stop, flight) for start, stop in arcs_ns])
         grid = grid_ns(0.0, flight.stop_ns / NS_PER_S, self.scenario.step_s)
-        truth_ns = np.unique(np.concatenate([grid[grid < flight.stop_ns], [flight.stop_ns], scoring_ns]))
+        truth_ns = sorted_union(grid[grid < flight.stop_ns], [flight.stop_ns], scoring_ns)
         tables = {
             TRUE_STATES: self._states(flight, truth_ns),
             SCORING_EPOCHS: {TIME: epoch_tai_ns + scoring_ns},
@@ -122,8 +122,8 @@ class Campaign:
         )
         # The instant at which an event ends a run would give its state away.
         by_event = stop_ns == flight.stop_ns < nanoseconds(self.mission.duration_s)
-        epochs = np.unique(
-            np.concatenate([grid, nanoseconds(np.array(scoring.also_s)), np.full(int(not by_event), stop_ns)])
+        epochs = sorted_union(
+            grid, nanoseconds(np.array(scoring.also_s)), np.full(int(not by_event), stop_ns)
         )
         epochs = epochs[(epochs >= start_ns) & (epochs <= stop_ns)]
         return epochs[(epochs >= start_ns + nanoseconds(scoring.skip_s)) | (epochs == epochs[-1])]

@@ -8,7 +8,7 @@ from navcore import commands
 from navcore.arrays import Floats
 from navcore.gravity import Gravity, gravity_acceleration
 from navcore.grids import interpolate
-from navcore.jit import kernel
+from navcore.jit import inlined, kernel
 from navcore.lanes import WIDTH, load_lanes, store_lanes
 from navcore.surface_forces import Surfaces, surface_force_n
 from navcore.vectors import Vector, add, add_scaled, load, store
@@ -35,7 +35,12 @@ def build_equations(gravity: Gravity, surfaces: Surfaces, thrust: Floats) -> Equ
     return Equations(gravity, surfaces, thrust, np.zeros((1, LEG_COLUMNS)), np.zeros(gravity.sky.width))
 
 
-@kernel
+def is_driven(legs: Floats) -> bool:
+    """Whether any has thrust or a random acceleration."""
+    return bool((legs[:, LEG_SEGMENT] >= 0).any() or legs[:, LEG_ACCELERATION : LEG_ACCELERATION + 3].any())
+
+
+@inlined
 def _push(equations: Equations, leg: Floats, t_s: float, state: Floats) -> tuple[Vector, float]:
     """All but gravity: the specific force, and the rate of the mass."""
     r_m, v_m_s, flow_kg_s = load(state, 0), load(state, 3), 0.0

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,10 +10,10 @@ from navcore.arrays import Floats
 from navcore.dop853 import DENSE_TERMS
 from navcore.gravity import EARTH, MOON, body_position
 from navcore.grids import interpolate
-from navcore.jit import address_of, call, kernel
-from navcore.lanes import WIDTH, broadcast, load_broadcast, load_lanes, multiply_add, store_lanes
+from navcore.jit import address_of, call, inlined, kernel
+from navcore.lanes import WIDTH, aligned, broadcast, load_broadcast, load_lanes, multiply_add, store_lanes
 from navcore.matrices import copy_row, new_matrix
-from truthgen.dynamics.equations import LEG_STOP, Equations, state_rates
+from truthgen.dynamics.equations import LEG_STOP, Equations, is_driven, state_rates
 from truthgen.dynamics.gauss_jackson import (
     NODES,
     PIECE_START,
@@ -36,12 +36,15 @@ _AIM = 0.25  # of the tolerance, as the error on a first orbit is seldom the lar
 
 
 class _Work(NamedTuple):
+    """Each array has room for a whole last set of lanes."""
+
     history: Floats  # rates of all but the position; a ring written twice over, so any NODES are in order
     first_sum: Floats
     second_sum: Floats
     state: Floats
     rates: Floats
-    spare: Floats
+    lanes: int
+    changing: int  # columns of the history that are not always zero
 
 
 def integrate_smoothly(
@@ -92,15 +95,17 @@ def fly_fixed_steps(
 
     ``states`` are one run's for `state_rates`, or in lanes for `lane_rates`.
     """
-    size, runs = states.size, len(equations.legs)
-    summed = size // STATES * (STATES - 3)
+    lanes, runs = states.size // STATES, len(equations.legs)
+    summed = (STATES - 3) * lanes
+    only_gravity = equations.surfaces.drag_area_m2 == 0.0 and not is_driven(equations.legs)
     work = _Work(
-        new_matrix(2 * NODES, summed),
-        np.zeros(summed),
-        np.zeros(size - summed),
-        np.empty(size),
-        np.empty(size),
-        new_matrix(summed),
+        _zeros(2 * NODES, summed),
+        _zeros(summed),
+        _zeros(3 * lanes),
+        _zeros(states.size + 1),
+        _zeros(states.size + 1),
+        lanes,
+        3 * lanes if only_gravity else summed,
     )
     dense, errors_m = np.empty((runs, len(knots_s) - 1, DENSE_TERMS, STATES)), np.zeros(runs)
     address = address_of(rates, equations, 0.0, work.state, work.rates)
@@ -111,34 +116,35 @@ def fly_fixed_steps(
     return dense, errors_m
 
 
-@kernel
+def _zeros(*shape: int) -> Floats:
+    padded = new_matrix(*shape)
+    return aligned(padded).reshape(padded.shape)
+
+
+@inlined
+def _weighed(formula: Floats, first_weight: int, nodes: Floats, column: int) -> Any:
+    sums = broadcast(0.0)
+    for node in range(NODES):
+        sums = multiply_add(
+            load_broadcast(formula, first_weight + node), load_lanes(nodes[node], column), sums
+        )
+    return sums
+
+
+@inlined
 def _apply(formula: Floats, nodes: Floats, h: float, work: _Work) -> None:
-    """Fill ``work.state``."""
-    first_sum, second_sum, spare = work.first_sum, work.second_sum, work.spare
-    whole, slope, rest = formula[0], formula[1], work.state[second_sum.size :]
-    _weigh_nodes(formula, POSITION_WEIGHTS, nodes, second_sum.size, spare)
-    for i in range(second_sum.size):
-        work.state[i] = whole * second_sum[i] + h * (slope * first_sum[i] + h * spare[i])
-    _weigh_nodes(formula, RATE_WEIGHTS, nodes, first_sum.size, spare)
-    for i in range(first_sum.size):
-        rest[i] = whole * first_sum[i] + h * spare[i]
-
-
-@kernel
-def _weigh_nodes(formula: Floats, first_weight: int, nodes: Floats, columns: int, out: Floats) -> None:
-    """The fixed count lets the compiler unroll this, and keep the weights in registers."""
-    for column in range(0, columns, WIDTH):
-        sums = broadcast(0.0)
-        for node in range(NODES):
-            weight = load_broadcast(formula, first_weight + node)
-            sums = multiply_add(weight, load_lanes(nodes[node], column), sums)
-        store_lanes(out, column, sums)
-
-
-@kernel
-def _evaluate(address: int, equations: Equations, t_s: float, work: _Work, row: Floats) -> None:
-    call(address, (equations, t_s, work.state, work.rates))
-    copy_row(work.rates[work.second_sum.size :], row, work.first_sum.size)
+    """Fill ``work.state``: the position first, as its last lanes may run over into the rest."""
+    whole, slope = formula[0], formula[1]
+    for column in range(0, work.second_sum.size, WIDTH):
+        speed = slope * load_lanes(work.first_sum, column) + h * _weighed(
+            formula, POSITION_WEIGHTS, nodes, column
+        )
+        store_lanes(work.state, column, whole * load_lanes(work.second_sum, column) + h * speed)
+    for column in range(0, work.first_sum.size, WIDTH):
+        rate = _weighed(formula, RATE_WEIGHTS, nodes, column) if column < work.changing else broadcast(0.0)
+        store_lanes(
+            work.state, 3 * work.lanes + column, whole * load_lanes(work.first_sum, column) + h * rate
+        )
 
 
 @kernel
@@ -154,24 +160,26 @@ def _start(
     """Picard's iteration on the nodes around the start."""
     nodes, renewed = work.history[:NODES], work.history[NODES:]
     copy_row(states, work.state, states.size)
-    _evaluate(address, equations, start_s, work, renewed[0])
+    call(address, (equations, start_s, work.state, work.rates))
+    copy_row(work.rates[3 * work.lanes :], renewed[0], nodes.shape[1])
     for passes in range(_STARTING_PASSES + 1):
         for node in range(NODES):
             copy_row(renewed[node if passes else 0], nodes[node], nodes.shape[1])
         _fit_sums(formulas.nodes[PIECE_START], nodes, h, states, work)
         for node in range(NODES if passes < _STARTING_PASSES else 0):
             _apply(formulas.nodes[node], nodes, h, work)
-            _evaluate(address, equations, start_s + (node - PIECE_START) * h, work, renewed[node])
+            call(address, (equations, start_s + (node - PIECE_START) * h, work.state, work.rates))
+            copy_row(work.rates[3 * work.lanes :], renewed[node], nodes.shape[1])
 
 
 @kernel
 def _fit_sums(formula: Floats, nodes: Floats, h: float, states: Floats, work: _Work) -> None:
     """So that ``formula`` gives ``states``."""
-    positions = work.second_sum.size
+    positions = 3 * work.lanes
     work.first_sum[:] = 0.0
     work.second_sum[:] = 0.0
     _apply(formula, nodes, h, work)
-    for i in range(work.first_sum.size):
+    for i in range(states.size - positions):
         work.first_sum[i] = states[positions + i] - work.state[positions + i]
     for i in range(positions):
         work.second_sum[i] = states[i] - (work.state[i] + h * formula[1] * work.first_sum[i])
@@ -188,27 +196,34 @@ def _fly(
     dense: Floats,
     errors_m: Floats,
 ) -> None:
-    history, first_sum, second_sum = work.history, work.first_sum, work.second_sum
     for step in range(dense.shape[1] * PIECE_STEPS):
         oldest = step % NODES
-        nodes = history[oldest : oldest + NODES]
+        nodes = work.history[oldest : oldest + NODES]
         if step % PIECE_STEPS == 0:
             _record(formulas, nodes, h, work, dense, step // PIECE_STEPS, errors_m)
         _apply(formulas.predictor, nodes, h, work)
-        newest = history[oldest + NODES]
-        _evaluate(address, equations, start_s + (step + NODES - PIECE_START) * h, work, newest)
-        copy_row(newest, history[oldest], newest.size)
-        for i in range(second_sum.size):
-            second_sum[i] += h * first_sum[i]
-        for i in range(first_sum.size):
-            first_sum[i] += h * newest[i]
+        call(address, (equations, start_s + (step + NODES - PIECE_START) * h, work.state, work.rates))
+        _take_rates(work, oldest, h)
+
+
+@inlined
+def _take_rates(work: _Work, oldest: int, h: float) -> None:
+    """Into the sums, and into the history in place of the oldest."""
+    first_sum, second_sum = work.first_sum, work.second_sum
+    for column in range(0, second_sum.size, WIDTH):
+        store_lanes(second_sum, column, load_lanes(second_sum, column) + h * load_lanes(first_sum, column))
+    for column in range(0, work.changing, WIDTH):
+        rates = load_lanes(work.rates, 3 * work.lanes + column)
+        store_lanes(first_sum, column, load_lanes(first_sum, column) + h * rates)
+        store_lanes(work.history[oldest], column, rates)
+        store_lanes(work.history[oldest + NODES], column, rates)
 
 
 @kernel
 def _record(
     formulas: Formulas, nodes: Floats, h: float, work: _Work, dense: Floats, piece: int, errors_m: Floats
 ) -> None:
-    lanes = work.state.size // STATES
+    lanes = work.lanes
     for term in range(DENSE_TERMS):
         _apply(formulas.dense[term], nodes, h, work)
         for run in range(len(dense)):

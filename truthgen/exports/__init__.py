@@ -8,6 +8,7 @@ from navcore.dataset import Dataset, open_dataset
 from navcore.errors import ConfigError, DataError, suggestion
 from navcore.output import atomic_folder
 from navcore.progress import Progress, silent, track
+from navcore.storage import Location
 from truthgen.exports.aem import aem_files
 from truthgen.exports.csv import csv_files
 from truthgen.exports.fields import Files
@@ -30,7 +31,7 @@ _EXPORTED = re.compile(
 
 
 def export(
-    dataset: Dataset | str | Path,
+    dataset: Dataset | str | Location,
     out: str | Path,
     format: str,
     *,

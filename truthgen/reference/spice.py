@@ -18,6 +18,7 @@ from truthgen.reference.time import format_epoch, tdb_seconds
 MOON_PA, MOON_ME = "MOON_PA_DE440", "MOON_ME_DE440_ME421"
 _SHORT_NAMES = {"MOON_PA": MOON_PA, "MOON_ME": MOON_ME}  # unless the user's kernels define them
 _KERNEL_STARTS = (b"DAF/", b"NAIF/DAF", b"DAS/", b"KPL/")
+_RECORD_BYTES = 1024
 _LOCK = threading.RLock()
 
 
@@ -42,8 +43,12 @@ def loaded_kernels(user_kernels: Sequence[str], inputs: Inputs) -> Iterator[None
 
 def _load(path: Path) -> None:
     with path.open("rb") as file:
-        start = file.read(16)
+        start = file.read(_RECORD_BYTES)
         start += b"" if start.startswith(_KERNEL_STARTS) else file.read(1 << 20)
+    if start.startswith(b"DAFETF"):
+        raise DataError(f"{path}: in SPICE's transfer format; convert it with NAIF's tobin")
+    if start.startswith((b"DAF/", b"NAIF/DAF")):
+        _check_whole(path, start)
     # SPICE takes any other file for a text kernel with nothing in it, and says nothing.
     if not start.startswith(_KERNEL_STARTS) and b"\\begindata" not in start:
         raise DataError(f"kernels: {path} is not a SPICE kernel")
@@ -51,6 +56,15 @@ def _load(path: Path) -> None:
         spiceypy.furnsh(str(path))
     except SpiceyError as error:
         raise DataError(f"kernels: cannot load {path}: {error.long or error.short}") from None
+
+
+def _check_whole(path: Path, head: bytes) -> None:
+    """SPICE notices a lost end only if it reads there, and then blames the disk."""
+    # Its summaries have two doubles, which tells the byte order even where the file does not.
+    free_address = int.from_bytes(head[84:88], "little" if head[8:9] == b"\2" else "big")
+    size, needed = path.stat().st_size, max(8 * (free_address - 1), _RECORD_BYTES)
+    if size < needed:
+        raise DataError(f"{path} is cut short: it has {size:,} bytes and its header needs {needed:,}")
 
 
 class Sampler:

@@ -18,7 +18,6 @@ from truthgen.reference.spice import loaded_kernels
 from truthgen.reference.time import format_epoch, tdb_seconds
 
 _STEP_NS = 60 * NS_PER_S
-_RECORD_BYTES = 1024
 _INSIDE_S = 2e-6  # from a segment's ends, which are rounded to the microsecond
 
 
@@ -26,7 +25,7 @@ def read_spk(
     path: Path, naif_id: int, kernels: Sequence[str], inputs: Inputs, start_tai_ns: int | None, span_s: float
 ) -> list[Segment]:
     """From ``start_tai_ns``, or else the object's first epoch, for ``span_s`` at most."""
-    _check_whole(path)
+    _check_is_spk(path)
     try:
         with loaded_kernels([*kernels, str(path.resolve())], inputs):
             spans = _spans(path, naif_id)
@@ -47,19 +46,10 @@ def read_spk(
         raise DataError(f"{path}: {error.long or error.short}") from None
 
 
-def _check_whole(path: Path) -> None:
-    """SPICE notices a lost end only if it reads there, and then blames the disk."""
+def _check_is_spk(path: Path) -> None:
     with path.open("rb") as file:
-        head = file.read(_RECORD_BYTES)
-    if head.startswith(b"DAFETF"):
-        raise DataError(f"{path}: in SPICE's transfer format; convert it with NAIF's tobin")
-    if not head.startswith((b"DAF/SPK", b"NAIF/DAF")):
-        raise DataError(f"{path}: not a binary SPK file")
-    # An SPK's summaries have two doubles, which tells the byte order even where the file does not.
-    free_address = int.from_bytes(head[84:88], "little" if head[8:9] == b"\2" else "big")
-    size, needed = path.stat().st_size, max(8 * (free_address - 1), _RECORD_BYTES)
-    if size < needed:
-        raise DataError(f"{path} is cut short: it has {size:,} bytes and its header needs {needed:,}")
+        if not file.read(8).startswith((b"DAF/SPK", b"NAIF/DAF", b"DAFETF")):  # loading explains the last
+            raise DataError(f"{path}: not a binary SPK file")
 
 
 def _spans(path: Path, naif_id: int) -> list[tuple[int, int, int]]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from navcore.config import Overrides, apply_overrides, read_toml, validate
-from truthgen.packaged import SCENARIOS, resolve, standard_files
+from truthgen.packaged import SCENARIOS, resolve
 from truthgen.scenario.schema import Scenario
 
 ScenarioSource = Scenario | Mapping[str, Any] | str | Path
@@ -23,8 +23,7 @@ def load_scenario(source: ScenarioSource, overrides: Overrides = ()) -> Scenario
     elif isinstance(source, Mapping):
         document, label, folder = dict(source), "scenario", Path()
     else:
-        is_standard = not Path(source).is_file() and str(source).lower() in standard_files(SCENARIOS)
-        path = resolve(str(source).lower() if is_standard else source, SCENARIOS)
+        path = resolve(source, SCENARIOS)
         document, label, folder = read_toml(path), str(source), path.parent
     scenario = validate(Scenario, apply_overrides(document, overrides), label)
     scenario._folder = folder

@@ -144,7 +144,7 @@ class Scenario(Section):
             return self
         if self.trajectory.is_imported:
             for key in ("burns", "burn_errors", "thrust", "thrust_errors", "guidance", "slews"):
-                if self._changes(key):
+                if self.sets(key):
                     raise ValueError(f"{key}: an imported trajectory is taken as it is")
             if self.dispersion.model_copy(update={"attitude_sigma_rad": 0.0}) != Dispersion():
                 raise ValueError("dispersion: an imported trajectory is the same in every run")
@@ -153,20 +153,21 @@ class Scenario(Section):
             raise ValueError(f"center: this kind of trajectory is centred on the {self.origin}")
         if self.trajectory.descent:
             for key in ("burns", "burn_errors", "thrust", "thrust_errors", "guidance"):
-                if self._changes(key):
+                if self.sets(key):
                     raise ValueError(f"{key}: a descent works out its own thrust")
             return self
         for key in ("spacecraft", "burns", "thrust"):
-            if self._changes(key):
+            if self.sets(key):
                 raise ValueError(f"{key}: a transfer brings its own")
         for key in ("forces", "dispersion", "thrust_errors", "burn_errors", "slews"):
-            if self._changes(key) and self.guidance is None:
+            if self.sets(key) and self.guidance is None:
                 raise ValueError(f"{key}: on a transfer this needs [guidance], to keep runs on course")
         if self.forces.gravity.moon:
             raise ValueError("forces.gravity.moon: a transfer's Moon is an idealised point")
         return self
 
-    def _changes(self, key: str) -> bool:
+    def sets(self, key: str) -> bool:
+        """Whether a top-level key is other than its default."""
         return bool(getattr(self, key) != Scenario.model_fields[key].default)
 
     @model_validator(mode="after")
@@ -264,7 +265,7 @@ class Scenario(Section):
             raise ValueError(
                 f"slews.around: there is no sensor {around!r}; {suggestion(around, self.sensors)}"
             )
-        if self._changes("slews") and not (
+        if self.sets("slews") and not (
             self.slews.times_s or (around and self.sensors[around].schedule.windows_s)
         ):
             raise ValueError("slews: give times_s, or under around a sensor that has windows_s")

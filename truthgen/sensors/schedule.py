@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import StrictBool, model_validator
 
-from navcore.arrays import Bools, Floats, Ints
+from navcore.arrays import Bools, Floats, Ints, sorted_union
 from navcore.commands import segment_at
 from navcore.config import Number, Positive, Section
 from navcore.constants import NS_PER_S
@@ -92,8 +92,8 @@ class Schedule(Section):
         for start_s, length_s in self._windows_s(stop_s):
             starts_ns = grid_ns(start_s, stop_s, self.repeat_s or np.inf)
             times.append((starts_ns[:, None] + grid_ns(0.0, length_s, self.interval_s)).ravel())
-        t_ns = np.sort(np.concatenate(times))  # np.unique is many times slower on long runs of integers
-        t_ns = t_ns[(t_ns <= flight.stop_ns) & (np.diff(t_ns, prepend=-1) > 0)]
+        t_ns = sorted_union(*times)
+        t_ns = t_ns[t_ns <= flight.stop_ns]
         for condition in self.conditions:
             t_ns = t_ns[condition.holds(flight, ephemeris, t_ns / NS_PER_S)]
         return t_ns

@@ -4,13 +4,13 @@ from typing import Annotated, Literal
 
 from pydantic import Field, Strict
 
-from navcore.config import Count, NonNegative, Section
+from navcore.config import Count, FileName, NonNegative, Section
 
 
 class TerrainSettings(Section):
     """The Moon's ground: an elevation model, and the synthetic detail of levels finer than it."""
 
-    dem: Annotated[str, Field(min_length=1)] | None = None
+    dem: Annotated[FileName, Field(min_length=1)] | None = None
     """A PDS3 LDEM product (its label or its image) or a GeoTIFF, cylindrical or polar stereographic.
     By default, the packaged LOLA grid of 8 px/deg."""
     dem_unit: Literal["m", "km"] | None = None

@@ -73,5 +73,5 @@ def propagated_mission(scenario: Scenario, given: InitialState, inputs: Inputs) 
 
 
 def _runs_differ(scenario: Scenario) -> bool:
-    random = ("dispersion", "thrust_errors", "burn_errors", "slews")
-    return scenario.forces.random_acceleration is not None or any(map(scenario._changes, random))
+    drawn = ("dispersion", "thrust_errors", "burn_errors", "slews")
+    return scenario.forces.random_acceleration is not None or any(map(scenario.sets, drawn))

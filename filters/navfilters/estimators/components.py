@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Floats, Ints
-from navcore.inlining import inlined
-from navcore.jit import kernel
+from navcore.jit import inlined, kernel
 from navcore.matrices import (
     copy_row,
     diagonalize,

@@ -3,7 +3,7 @@
 Each function returns how many columns of the factor it has used.
 """
 
-from navcore.inlining import inlined
+from navcore.jit import inlined
 from navcore.matrices import combine_rows, copy_row
 from navfilters.estimators.time_update import apply_transition
 from navfilters.estimators.workspace import Workspace

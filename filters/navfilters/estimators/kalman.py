@@ -11,8 +11,7 @@ import numpy as np
 
 from navcore.arrays import Floats
 from navcore.filter_settings import FilterSettings
-from navcore.inlining import inlined
-from navcore.jit import kernel
+from navcore.jit import inlined, kernel
 from navcore.matrices import copy_row, padded, row_dot, triangularize
 from navfilters.estimators import extended, unscented
 from navfilters.estimators.base import NIS_COUNT, NIS_SUM, REJECTED, Arc, Estimator, Outcome

@@ -2,7 +2,7 @@
 
 import math
 
-from navcore.inlining import inlined
+from navcore.jit import inlined
 from navcore.matrices import padded, row_add, row_dot
 from navfilters.estimators.workspace import Workspace
 

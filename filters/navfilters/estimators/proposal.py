@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Bools, Floats
-from navcore.inlining import inlined
-from navcore.jit import kernel
+from navcore.jit import inlined, kernel
 from navcore.matrices import (
     cholesky,
     combine_rows,

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from navcore.arrays import Floats
 from navcore.errors import ConfigError
 from navcore.filter_settings import FilterSettings
-from navcore.inlining import inlined
+from navcore.jit import inlined
 from navcore.matrices import copy_row
 from navfilters.estimators.workspace import Workspace
 from navfilters.measurements.base import ADDED_VARIANCE, VALUE

@@ -13,7 +13,7 @@ from navcore.dataset import VehicleData, sensor_table
 from navcore.ephemeris import Ephemeris
 from navcore.errors import DataError
 from navcore.filter_settings import FilterSettings
-from navcore.inlining import inlined
+from navcore.jit import inlined
 from navfilters.state import StateLayout
 
 VALUE, ADDED_VARIANCE = 0, 1

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Bools, Floats, Ints
-from navcore.inlining import inlined
-from navcore.jit import address_of, call
+from navcore.jit import address_of, call, inlined
 from navcore.manifest import Quantity
 from navfilters.measurements.base import ADDED_VARIANCE, VALUE, Channel
 from navfilters.state import State, StateLayout

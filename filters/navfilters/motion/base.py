@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from navcore.arrays import Floats
-from navcore.inlining import inlined
-from navcore.jit import address_of, call, kernel
+from navcore.jit import address_of, call, inlined, kernel
 from navcore.matrices import clear, copy_matrix, matrix_product, new_matrix, transform_covariance
 from navfilters.state import State
 

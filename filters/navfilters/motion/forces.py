@@ -8,8 +8,7 @@ from navcore.arrays import Floats
 from navcore.constants import EARTH_SPIN_RAD_S
 from navcore.gravity import EARTH, MOON, Gravity, body_axes, body_position, gravity_acceleration
 from navcore.harmonics import Series, sum_series
-from navcore.inlining import inlined
-from navcore.jit import kernel
+from navcore.jit import inlined, kernel
 from navcore.matrices import clear
 from navcore.surface_forces import Surfaces, air_density, airflow, drag_force_n, surface_force_n
 from navcore.vectors import (

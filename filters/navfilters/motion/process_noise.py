@@ -10,8 +10,7 @@ from navcore import commands
 from navcore.arrays import Floats
 from navcore.filter_settings import FilterSettings
 from navcore.gravity import EARTH, MOON, body_position
-from navcore.inlining import inlined
-from navcore.jit import kernel
+from navcore.jit import inlined, kernel
 from navcore.manifest import Dynamics
 from navcore.vectors import Vector, dot, load, subtract
 from navfilters.motion.forces import MASS, Forces, thrust_of

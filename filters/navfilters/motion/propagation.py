@@ -9,8 +9,7 @@ from navcore import commands
 from navcore.arrays import Floats
 from navcore.gravity import Gravity, orbital_time_scale_s
 from navcore.grids import interpolate
-from navcore.inlining import inlined
-from navcore.jit import kernel
+from navcore.jit import inlined, kernel
 from navcore.matrices import clear, combine_rows, copy_matrix, new_matrix, row_add, row_sum, set_identity
 from navcore.vectors import ZERO, add, add_scaled, load, store
 from navfilters.motion.base import chain, chain_step, count_until

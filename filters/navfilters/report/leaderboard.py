@@ -22,7 +22,8 @@ def write_leaderboard(results: Sequence[Path], folder: Path) -> None:
     boards: dict[str, dict[str, Any]] = {}
     for path in (given / SCORES if given.is_dir() else given for given in results):
         found = _read(path)
-        board = boards.setdefault(found["dataset_id"], found | {"filters": {}})
+        board = boards.setdefault(found["dataset_id"], found | {"filters": {}, "results": []})
+        board["results"].append(path.resolve().parent.name)
         for name, summary in found["filters"].items():
             board["filters"][f"{name} ({path.parent})" if name in board["filters"] else name] = summary
     for board in boards.values():
@@ -50,6 +51,8 @@ def _body(boards: list[dict[str, Any]]) -> Iterator[str]:
     yield tag("h1", "Leaderboard") + tag("p", _LEGEND, "note")
     for board in boards:
         yield tag("h2", board["name"]) + tag(
-            "p", f"Runs: {board['runs']}. Dataset {board['dataset_id']}.", "note"
+            "p",
+            f"Runs: {board['runs']}. Dataset {board['dataset_id']}, scored in {', '.join(board['results'])}.",
+            "note",
         )
         yield table(headline_table(board["filters"], board["bound"]))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from navcore.arrays import Bools, Floats, Ints
+from navcore.arrays import Bools, Floats, Ints, sorted_union
 from navcore.columns import (
     ATTITUDE_ERROR,
     MASS,
@@ -122,7 +122,7 @@ def compare(submission: Submission, truth: RunTruth) -> RunErrors:
     """Rows at other times than the scoring epochs are ignored."""
     epochs_ns = truth.states[TIME]
     table = submission.read_run(truth.run) or dict.fromkeys((TIME, *ORBIT), epochs_ns[:0])
-    if len(np.unique(table[TIME])) < len(table[TIME]):
+    if len(sorted_union(table[TIME])) < len(table[TIME]):
         raise DataError(f"{submission.path}: run {truth.run} has two rows for one epoch")
     _, epochs, rows = np.intersect1d(epochs_ns, table[TIME], assume_unique=True, return_indices=True)
     table, true = select_rows(table, rows), select_rows(truth.states, epochs)
@@ -202,13 +202,13 @@ def _attitude_terms(table: Columns, true: Columns) -> dict[str, Floats]:
 
 def _bias_terms(table: Columns, biases: Columns) -> dict[str, Floats]:
     """For each bias: 1 where it is compared, its squared error, its NEES and its variance."""
-    terms = {}
-    for column in (column for column in biases if column in table):
-        name, kind, unit = re.split("_(bias|markov)_(?!.*_(?:bias|markov)_)", column)
+    terms, table = {}, {name.lower(): values for name, values in table.items()}
+    for column in (column for column in biases if column.lower() in table):
+        name, kind, unit = re.split("_(bias|markov)_(?!.*_(?:bias|markov)_)", column.lower())
         if (sigma := table.get(f"{name}_{kind}_sigma_{unit}")) is not None:
             # A fit with no process noise lets a Gauss-Markov state decay to nothing, sigma and all.
             known = np.isfinite(biases[column]) & ~(abs(sigma) < 1e-50)
-            square = np.where(known, table[column] - biases[column], 0.0) ** 2
+            square = np.where(known, table[column.lower()] - biases[column], 0.0) ** 2
             variance = np.where(known, sigma, 1.0) ** 2
             terms[BIAS_TERM + column] = np.column_stack([known, square, square / variance, known * variance])
     return terms

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from navcore import onboard, parquet
-from navcore.arrays import Ints
+from navcore.arrays import Ints, sorted_union
 from navcore.columns import RUN, TIME, concatenate
 from navcore.dataset import SCORING_EPOCHS, Dataset
 from navcore.ephemeris import Ephemeris
@@ -130,7 +130,7 @@ def compute_scores(
     runs, epochs_ns = dataset.manifest.runs, np.zeros(0, np.int64)
     for found_ns in pool.map(partial(_scoring_epochs, dataset), runs, "Reading", progress, 4 * _BATCH_RUNS):
         if not np.array_equal(found_ns, epochs_ns):  # they differ only where events end runs
-            epochs_ns = np.union1d(epochs_ns, found_ns)
+            epochs_ns = sorted_union(epochs_ns, found_ns)
     job = partial(_errors, dataset, onboard.read_ephemeris(dataset.vehicle_data()), submissions)
     tallies = [Tally(submission, epochs_ns) for submission in submissions]
     for errors in pool.map(job, runs, "Scoring", progress, _BATCH_RUNS):

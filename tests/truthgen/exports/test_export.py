@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from oem import OrbitEphemerisMessage
 
 import truthgen
-from navcore.dataset import write_tables
+from navcore.dataset import encode_tables, write_file
 from navcore.errors import UserError
 from truthgen.export_command import export_command
 from truthgen.exports import FORMATS, export
@@ -100,7 +100,8 @@ def test_csv_holds_no_formula_and_no_name_steers_a_path(lunar, tmp_path):
 
     def change(manifest):
         manifest["name"] = "../../escaped"
-        manifest["files"] |= write_tables(tmp_path / "dataset", {"onboard/notes": table}, None)
+        (entry,) = encode_tables({"onboard/notes": table}, None).items()
+        manifest["files"] |= write_file(tmp_path / "dataset", *entry)
 
     dataset = changed_copy(lunar, tmp_path / "dataset", change)
     for name in FORMATS:
