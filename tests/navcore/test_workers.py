@@ -97,5 +97,5 @@ def test_wrong_choices_of_workers_are_refused(monkeypatch):
     with pytest.raises(ConfigError, match="at least 1"):
         open_workers(0, None, most=2, preload="os")
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(WorkerError, match="pip install"):
+    with pytest.raises(WorkerError, match="its extra `cluster`"):
         open_workers(None, "tcp://127.0.0.1:1", most=2, preload="os")

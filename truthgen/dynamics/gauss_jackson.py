@@ -19,7 +19,7 @@ import numpy as np
 from navcore.arrays import Floats
 from truthgen.dynamics.trajectory import dense_fit
 
-NODES = 13
+NODES = 11  # with 13 the method is no more accurate, and unstable at steps of 0.042 rad
 PIECE_STEPS = 4  # a piece of dense output covers the middle of the nodes
 PIECE_START = (NODES - 1 - PIECE_STEPS) // 2  # the node at which it starts
 POSITION_WEIGHTS, RATE_WEIGHTS = 2, 2 + NODES
