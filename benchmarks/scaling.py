@@ -4,6 +4,7 @@ Usage: python -m benchmarks.scaling [RUNS]. It needs two idle cores. Every time 
 few RUNS two workers gain little.
 """
 
+import itertools
 import sys
 import tempfile
 from pathlib import Path
@@ -11,7 +12,7 @@ from pathlib import Path
 from benchmarks.command_cost import Cost, cost_of
 
 SCENARIO, FILTER = "translunar-optical", "ukf"
-DAY_S = 86400
+DAY_S, REPEATS = 86400, 2
 ORBIT = f"""
 name = "leo"
 epoch = "2020-03-15T12:00:00 UTC"
@@ -41,11 +42,14 @@ def generate(scenario: str | Path, out: Path, runs: int, *options: str) -> Cost:
 
 def campaign(folder: Path, runs: int, *options: str) -> dict[str, Cost]:
     """Each in a new folder, so that deleting an earlier one is not timed."""
-    dataset, results = (Path(tempfile.mkdtemp(dir=folder)) for _ in range(2))
-    return {
-        "generate": generate(SCENARIO, dataset, runs, *options),
-        "evaluate": cost_of("navfilters", "evaluate", dataset, "-o", results, "--filter", FILTER, *options),
-    }
+    with tempfile.TemporaryDirectory(dir=folder) as name:
+        dataset, results = Path(name, "dataset"), Path(name, "results")
+        return {
+            "generate": generate(SCENARIO, dataset, runs, *options),
+            "evaluate": cost_of(
+                "navfilters", "evaluate", dataset, "-o", results, "--filter", FILTER, *options
+            ),
+        }
 
 
 def report(label: str, value: float, relation: str, target: float, details: str = "") -> None:
@@ -77,20 +81,22 @@ def duration(folder: Path, orbit: Path, runs: int) -> None:
 
 def runs_and_workers(folder: Path, runs: int) -> None:
     campaign(folder, 2)  # compiles whatever is not yet
-    few, many, shared = (
-        campaign(folder, runs // 10),
-        campaign(folder, runs),
-        campaign(folder, runs, "--workers=2"),
-    )
-    for name, cost in many.items():
-        label = f"{name}, {runs} runs of {SCENARIO} over {runs // 10}"
-        report_ratio(f"{label}: time", cost.seconds, few[name].seconds, "s", "at most", 11)
-        report_ratio(f"{label}: memory", cost.peak_mb, few[name].peak_mb, "MB", "at most", 1.3)
-        label = f"{name}, {runs} runs, one worker over two: time"
-        report_ratio(label, cost.seconds, shared[name].seconds, "s", "at least", 1.7)
+    small, large, one, two = runs // 10, runs, "--workers=1", "--workers=2"
+    costs: dict[tuple[str, int, str], Cost] = {}
+    for _, count, workers in itertools.product(range(REPEATS), (small, large), (one, two)):
+        for name, cost in campaign(folder, count, workers).items():
+            costs[name, count, workers] = min(cost, costs.get((name, count, workers), cost))
+    for name in ("generate", "evaluate"):
+        few, many = costs[name, small, one], costs[name, large, one]
+        label = f"{name}, {large} runs of {SCENARIO} over {small}"
+        report_ratio(f"{label}: time", many.seconds, few.seconds, "s", "at most", 11)
+        report_ratio(f"{label}: memory", many.peak_mb, few.peak_mb, "MB", "at most", 1.3)
+        label, shared = f"{name}, {large} runs, one worker over two: time", costs[name, large, two]
+        report_ratio(label, many.seconds, shared.seconds, "s", "at least", 1.7)
+        print(f"| the same for {small} runs | {few.seconds / costs[name, small, two].seconds:.2f} | | |")
 
 
-def main(runs: int = 1000) -> None:
+def main(runs: int = 4000) -> None:
     print("| Measure | Value | Target | From |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as name:
         folder, orbit = Path(name), Path(name, "orbit.toml")
