@@ -4,7 +4,7 @@ INSTALL := $(BIN)/pip install --quiet --constraint requirements.lock --editable
 UV := build/tools/bin/uv
 PYTEST_OPTIONS := -n 2 --dist loadfile
 
-.PHONY: demo test lint bench reproduce baselines check-install test-oldest lock
+.PHONY: demo test test-manual lint bench reproduce baselines check-install test-oldest lock
 
 demo: .venv/installed
 	$(BIN)/truthgen generate translunar-optical -o out/demo/dataset --runs 50 --overwrite
@@ -12,6 +12,9 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest $(PYTEST_OPTIONS)
+
+test-manual: .venv/installed-dev
+	$(BIN)/pytest tests/manual
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -123,6 +123,8 @@ class VehicleData(_Tables):
 
 @dataclass(frozen=True)
 class Dataset(_Tables):
+    """A whole dataset. Its tables are read, and their checksums verified, when they are asked for."""
+
     manifest: Manifest
 
     @property

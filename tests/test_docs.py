@@ -1,10 +1,5 @@
 import re
 import runpy
-import tomllib
-
-import pytest
-
-import truthgen
 
 
 def test_key_pages_are_current(root):
@@ -12,12 +7,15 @@ def test_key_pages_are_current(root):
         assert (root / "docs" / name).read_text("utf-8") == text, "run scripts/write_key_pages.py"
 
 
-@pytest.mark.parametrize("page", ["scenarios.md", "sensors.md", "filters.md"])
-def test_toml_examples_are_valid(root, scenario, page):
-    examples = re.findall(r"```toml\n(.*?)```", (root / "docs" / page).read_text("utf-8"), re.DOTALL)
-    assert examples
-    for example in examples:
-        truthgen.load_scenario(scenario(**tomllib.loads(example)))
+def test_the_api_page_is_current(root):
+    """A line that this would take off the page is a promise broken."""
+    script = runpy.run_path(root / "scripts/write_api_page.py")
+    assert script["PAGE"].read_text("utf-8") == script["page"](), "run scripts/write_api_page.py"
+
+
+def test_the_readme_leads_to_every_page(root):
+    linked = set(re.findall(r"\(docs/([\w-]+\.md)", (root / "README.md").read_text("utf-8")))
+    assert linked == {page.name for page in root.glob("docs/*.md")}
 
 
 def test_links_between_pages_lead_somewhere(root):

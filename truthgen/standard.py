@@ -7,12 +7,12 @@ from truthgen.packaged import SCENARIOS, TRANSFERS, standard_files
 
 
 def list_scenarios() -> dict[str, str]:
-    """Descriptions by name."""
+    """The standard scenarios' descriptions, by name."""
     return {name: read_toml(path)["description"] for name, path in standard_files(SCENARIOS).items()}
 
 
 def list_transfer_problems() -> dict[str, str]:
-    """Descriptions by name."""
+    """The standard transfer problems' descriptions, by name."""
     return {name: read_toml(path)["description"] for name, path in standard_files(TRANSFERS).items()}
 
 

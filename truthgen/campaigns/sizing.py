@@ -22,6 +22,8 @@ _CLEARLY = 1.2  # runs differ in size, so a near miss is left for the disk to de
 
 @dataclass(frozen=True)
 class Size:
+    """What a campaign is expected to take."""
+
     runs: int
     rows: int
     files: int

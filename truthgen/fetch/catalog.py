@@ -32,5 +32,6 @@ class Product(Section):
 
 
 def list_products() -> dict[str, Product]:
+    """What can be fetched, by the name of the product."""
     path = CATALOGS / "downloads.toml"
     return {name: validate(Product, table, f"{path}, {name}") for name, table in read_toml(path).items()}

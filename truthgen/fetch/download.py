@@ -29,6 +29,8 @@ Check = Callable[[Path], str | None]
 
 @dataclass(frozen=True)
 class Fetched:
+    """A file in the cache."""
+
     path: Path
     downloaded: bool
     """False if the cache already held a sound copy."""

@@ -13,7 +13,7 @@ ScenarioSource = Scenario | Mapping[str, Any] | str | Path
 
 
 def load_scenario(source: ScenarioSource, overrides: Overrides = ()) -> Scenario:
-    """Validate a scenario, after setting ``overrides`` in it. Raises `ConfigError`."""
+    """Validate a scenario, after setting ``overrides`` in it."""
     if isinstance(source, Scenario):
         document, label, folder = (
             source.model_dump(mode="json", exclude_none=True),

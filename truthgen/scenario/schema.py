@@ -55,6 +55,8 @@ class TrajectorySource(Section):
 
 
 class Scenario(Section):
+    """A checked scenario, from `load_scenario`. Its attributes are the scenario keys."""
+
     name: str
     """Shown in reports."""
     description: str = ""

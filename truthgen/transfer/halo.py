@@ -30,6 +30,8 @@ _MAX_MEMBERS = 2000
 
 @dataclass(frozen=True, eq=False)
 class HaloOrbit:
+    """A periodic orbit, by one of its states in the rotating frame."""
+
     state: Floats
     """Position (LU) and velocity (LU/TU) at the phase asked for."""
     period_days: float

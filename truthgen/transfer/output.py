@@ -21,8 +21,8 @@ _STATE_COLUMNS = ("x_{}_m", "y_{}_m", "z_{}_m", "vx_{}_m_s", "vy_{}_m_s", "vz_{}
 
 
 def run_transfer(
-    name_or_file: str | Path,
-    folder: str | Path,
+    source: str | Path,
+    out: str | Path,
     *,
     seed: int = 0,
     overrides: Overrides = (),
@@ -30,17 +30,17 @@ def run_transfer(
     progress: Progress = silent,
 ) -> Transfer:
     """Load a problem, solve it and write the result. The folder is checked before the search starts."""
-    problem = load_problem(name_or_file, overrides)
+    problem = load_problem(source, overrides)
     # Making the folder first shows at once if it cannot be made.
-    with atomic_folder(Path(folder), overwrite, _is_ours) as staging:
+    with atomic_folder(Path(out), overwrite, _is_ours) as staging:
         transfer = solve_transfer(problem, seed, progress)
-        _fill(staging, transfer, name_or_file)
+        _fill(staging, transfer, source)
     return transfer
 
 
-def write_transfer(transfer: Transfer, folder: str | Path, *, overwrite: bool = False) -> None:
-    """Create ``folder`` with transfer.json, trajectory.parquet and transfer.png."""
-    with atomic_folder(Path(folder), overwrite, _is_ours) as staging:
+def write_transfer(transfer: Transfer, out: str | Path, *, overwrite: bool = False) -> None:
+    """Create the folder ``out`` with transfer.json, trajectory.parquet and transfer.png."""
+    with atomic_folder(Path(out), overwrite, _is_ours) as staging:
         _fill(staging, transfer, None)
 
 

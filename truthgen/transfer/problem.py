@@ -209,6 +209,8 @@ class Search(Section):
 
 
 class Problem(Section):
+    """A checked transfer problem, from `load_problem`. Its attributes are the keys of its file."""
+
     name: Name
     description: str = ""
     spacecraft: Spacecraft
@@ -254,7 +256,7 @@ class Problem(Section):
         return self
 
 
-def load_problem(name_or_file: str | Path, overrides: Overrides = ()) -> Problem:
+def load_problem(source: str | Path, overrides: Overrides = ()) -> Problem:
     """Read a standard problem or a TOML file, with ``dotted.key=value`` changes."""
-    document = read_toml(resolve(name_or_file, TRANSFERS))
-    return validate(Problem, apply_overrides(document, overrides), str(name_or_file))
+    document = read_toml(resolve(source, TRANSFERS))
+    return validate(Problem, apply_overrides(document, overrides), str(source))

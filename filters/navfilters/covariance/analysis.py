@@ -20,6 +20,8 @@ from navfilters.covariance.results import headline, sigma_table, sizes, summariz
 
 @dataclass(frozen=True)
 class LinCov:
+    """The result of `lincov`: the contents of lincov.json and lincov.parquet."""
+
     summary: dict[str, Any]
     """The contents of lincov.json."""
     epochs: Columns

@@ -42,6 +42,8 @@ HEADLINE_KEYS = [key for key, _ in _HEADLINES.values()]
 
 @dataclass(frozen=True)
 class Scores:
+    """The result of `score` or `evaluate`; `filters` holds what scores.json does."""
+
     dataset: Dataset
     details: dict[str, FilterScores]
     bound: dict[str, float] | None
