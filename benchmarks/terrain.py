@@ -18,17 +18,9 @@ from benchmarks.pds_label import global_label
 from navcore.arrays import Floats
 from navcore.constants import MOON_RADIUS_M
 from navcore.jit import kernel
+from navcore.maps import MapGrid, Tile, tile_table
 from navcore.parquet import encode
-from navcore.terrain import (
-    MapGrid,
-    Tile,
-    ellipsoid_surface,
-    ground_height_m,
-    height_above,
-    pack_tile,
-    sphere_surface,
-    tile_table,
-)
+from navcore.terrain import ellipsoid_surface, ground_height_m, height_above, pack_tile, sphere_surface
 from navcore.vectors import load
 from truthgen.reference.inputs import Inputs
 from truthgen.terrain.settings import TerrainSettings

@@ -62,3 +62,32 @@ def assert_chi_square():
         assert low < mean_square < high
 
     return check
+
+
+@pytest.fixture
+def bucket(monkeypatch):
+    """A file system with the bucket my-bucket, on a loopback server to which all S3 clients are sent."""
+    import s3fs
+    from moto.server import ThreadedMotoServer
+
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    settings = {
+        "ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
+        "ACCESS_KEY_ID": "dummy",
+        "SECRET_ACCESS_KEY": "dummy",
+        "EC2_METADATA_DISABLED": "true",
+        "CONFIG_FILE": os.devnull,
+        "SHARED_CREDENTIALS_FILE": os.devnull,
+    }
+    for name in [name for name in os.environ if name.startswith("AWS_") or name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    for name, value in settings.items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+    s3fs.S3FileSystem.clear_instance_cache()
+    store = s3fs.S3FileSystem(use_listings_cache=False)
+    if not store.exists("my-bucket"):  # moto's servers in one process share their contents
+        store.mkdir("my-bucket")
+    yield store
+    s3fs.S3FileSystem.clear_instance_cache()
+    server.stop()

@@ -269,45 +269,20 @@ def test_evaluate_resumes(alone, results_alone, tmp_path):
     assert contents(tmp_path / "r", "*.parquet") == results_alone
 
 
-@pytest.fixture
-def bucket(monkeypatch, tmp_path):
-    import s3fs
-    from moto.server import ThreadedMotoServer
-
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    settings = {
-        "ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
-        "ACCESS_KEY_ID": "dummy",
-        "SECRET_ACCESS_KEY": "dummy",
-        "EC2_METADATA_DISABLED": "true",
-        "CONFIG_FILE": str(tmp_path / "none"),
-        "SHARED_CREDENTIALS_FILE": str(tmp_path / "none"),
-    }
-    for name, value in settings.items():
-        monkeypatch.setenv(f"AWS_{name}", value)
-    s3fs.S3FileSystem.clear_instance_cache()
-    store = s3fs.S3FileSystem(use_listings_cache=False)
-    store.mkdir("bucket")
-    yield store
-    s3fs.S3FileSystem.clear_instance_cache()
-    server.stop()
-
-
 def test_s3(bucket, small_dataset, tmp_path):
-    url = "s3://bucket/d"
+    url = "s3://my-bucket/d"
     interrupted(generate, url, 4)
-    with pytest.raises(DataError, match="s3://bucket/d is unfinished"):
+    with pytest.raises(DataError, match="s3://my-bucket/d is unfinished"):
         truthgen.open_dataset(url)
     with pytest.raises(pa.ArrowInvalid, match="UNFINISHED"):
-        pd.read_parquet("bucket/d/truth/state", filesystem=bucket)
+        pd.read_parquet("my-bucket/d/truth/state", filesystem=bucket)
     generate(url, 4, resume=True, workers=2)
-    bucket.get("bucket/d", str(tmp_path / "d"), recursive=True)
+    bucket.get("my-bucket/d", str(tmp_path / "d"), recursive=True)
     assert contents(tmp_path / "d") == contents(small_dataset.path)
 
-    there = navfilters.evaluate(url, "s3://bucket/r", ["ekf"]).filters
-    assert navfilters.score(small_dataset, "s3://bucket/r", "s3://bucket/s").filters == there
-    navfilters.leaderboard(["s3://bucket/s"], tmp_path / "board")
+    there = navfilters.evaluate(url, "s3://my-bucket/r", ["ekf"]).filters
+    assert navfilters.score(small_dataset, "s3://my-bucket/r", "s3://my-bucket/s").filters == there
+    navfilters.leaderboard(["s3://my-bucket/s"], tmp_path / "board")
     with pytest.raises(OutputError, match="cannot write s3://mistyped/d"):
         generate("s3://mistyped/d", 1)
 

@@ -10,10 +10,8 @@ import threading
 from importlib.resources import files
 from pathlib import Path
 
-import boto3
 import ncompress
 import pytest
-from moto.server import ThreadedMotoServer
 
 STAND_INS = {"hostname": "echo 127.0.0.1", "srun": 'exec "$@"'}
 
@@ -47,33 +45,8 @@ def mirror(shared, tmp_path_factory):
         server.shutdown()
 
 
-@pytest.fixture(scope="session")
-def s3():
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    settings = {
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
-        "AWS_ACCESS_KEY_ID": "dummy",
-        "AWS_SECRET_ACCESS_KEY": "dummy",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "AWS_CONFIG_FILE": os.devnull,
-        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
-    }
-    with pytest.MonkeyPatch.context() as patch:
-        for name in [
-            name for name in os.environ if name.startswith("AWS_") or name.lower().endswith("_proxy")
-        ]:
-            patch.delenv(name)
-        for name, value in settings.items():
-            patch.setenv(name, value)
-        boto3.client("s3", endpoint_url=settings["AWS_ENDPOINT_URL"]).create_bucket(Bucket="my-bucket")
-        yield
-    server.stop()
-
-
 @pytest.fixture
-def environment(mirror, s3, tmp_path_factory):
+def environment(mirror, bucket, tmp_path_factory):
     programs = tmp_path_factory.mktemp("programs")
     for name, line in STAND_INS.items():
         (programs / name).write_text(f"#!/bin/sh\n{line}\n")

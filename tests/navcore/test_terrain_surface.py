@@ -11,18 +11,8 @@ from scipy.interpolate import CubicHermiteSpline
 from navcore import parquet
 from navcore.constants import MOON_RADIUS_M
 from navcore.errors import DataError
-from navcore.terrain import (
-    MapGrid,
-    Tile,
-    ellipsoid_surface,
-    ground_height_m,
-    height_above,
-    pack_tile,
-    read_tile,
-    sphere_surface,
-    tile_geometry,
-    tile_table,
-)
+from navcore.maps import MapGrid, Tile, read_tile, tile_geometry, tile_table
+from navcore.terrain import ellipsoid_surface, ground_height_m, height_above, pack_tile, sphere_surface
 
 STEP = math.radians(0.25)
 GRIDS = {

@@ -9,14 +9,8 @@ import numpy as np
 from navcore.arrays import Floats
 from navcore.columns import Columns
 from navcore.constants import MOON_RADIUS_M
-from navcore.terrain import (
-    ellipsoid_surface,
-    ground_height_m,
-    pack_tile,
-    sphere_surface,
-    tile_geometry,
-    tile_table,
-)
+from navcore.maps import tile_geometry, tile_table
+from navcore.terrain import ellipsoid_surface, ground_height_m, pack_tile, sphere_surface
 from truthgen.geometry import latitude_longitude_rad, units
 from truthgen.scenario.descent import Ground
 from truthgen.terrain.tiles import Terrain, open_terrain

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from navcore.arrays import Floats
-from navcore.terrain import MapGrid
+from navcore.maps import MapGrid
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from navcore.arrays import Floats
 from navcore.constants import MOON_RADIUS_M
 from navcore.errors import ConfigError, CoverageError
-from navcore.terrain import MapGrid, Projection, Tile
+from navcore.maps import MapGrid, Projection, Tile
 from truthgen.terrain.detail import Refined
 from truthgen.terrain.files import open_file
 from truthgen.terrain.levels import Averaged, Layout, Level

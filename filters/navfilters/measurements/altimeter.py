@@ -11,8 +11,9 @@ from navcore.ephemeris import MOON_ME
 from navcore.errors import ConfigError
 from navcore.filter_settings import MapChoice
 from navcore.jit import kernel
+from navcore.maps import read_tile
 from navcore.rotations import inverse, load_quaternion, rotate
-from navcore.terrain import ellipsoid_surface, height_above, pack_tile, read_tile, sphere_surface
+from navcore.terrain import ellipsoid_surface, height_above, pack_tile, sphere_surface
 from navcore.vectors import (
     IDENTITY,
     ZERO,

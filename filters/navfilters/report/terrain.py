@@ -8,7 +8,8 @@ from navcore.arrays import Floats
 from navcore.constants import MOON_RADIUS_M
 from navcore.dataset import sensor_table
 from navcore.ephemeris import MOON_ME
-from navcore.terrain import ground_height_m, pack_tile, read_tile
+from navcore.maps import read_tile
+from navcore.terrain import ground_height_m, pack_tile
 from navfilters.report.flight import Flight
 from navfilters.report.style import BLUE, ORANGE
 
