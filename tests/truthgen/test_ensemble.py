@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import spiceypy
 
-from truthgen.dynamics import propagator
+from truthgen.dynamics import multistep, propagator
 from truthgen.dynamics.ensemble import Ensemble
 from truthgen.reference.bodies import BODIES
 from truthgen.streams import Streams
@@ -154,3 +154,19 @@ def test_a_processor_with_narrow_vectors_and_no_fused_multiply_agrees(mission, t
         subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=os.environ | narrow)
     )
     assert abs(found - expected).max() < 2e-5
+
+
+def test_an_orbit_that_decays_is_left_to_the_adaptive_method(campaign, monkeypatch):
+    """Fixed steps that suit the entry would be hundreds of times too many for the orbits before it."""
+    elements = {"periapsis_altitude_m": 2e5, "eccentricity": 0, "inclination_deg": 50, "true_anomaly_deg": 0}
+    flown, fly = [], multistep.fly_fixed_steps
+    monkeypatch.setattr(multistep, "fly_fixed_steps", lambda *a: flown.append(len(a[2])) or fly(*a))
+    nominal = campaign(
+        {"duration_s": 5 * 86400},
+        initial_state={"elements": elements},
+        spacecraft={"mass_kg": 100.0},
+        forces={"drag": {"area_m2": 1.0}},
+        events={"impact": {"type": "impact"}},
+    ).mission.nominal
+    assert 20_000 < nominal.knots_s[-1] < 4 * 86400
+    assert 0 < sum(flown) < 10_000

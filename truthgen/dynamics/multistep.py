@@ -29,9 +29,9 @@ from truthgen.dynamics.trajectory import STATES, Trajectory
 _LONGEST_STEP_RAD = 0.04  # well inside the method's stability
 _LONGEST_STEP_S = 1800.0  # nodes beyond a span's ends must stay within the sky's table
 _MOST_ECCENTRIC = 0.5  # beyond it, steps that suit the periapsis cost more than adaptive ones
-_FEWEST_PIECES, _MOST_PIECES = 40, 20_000_000  # the fewest cover an orbit, and repay the start
+_MOST_PIECES = 20_000_000
 _STARTING_PASSES = 8
-_ATTEMPTS = 6
+_FAR_ROUGHER = 100.0
 _AIM = 0.25  # of the tolerance, as the error on a first orbit is seldom the largest
 
 
@@ -54,38 +54,55 @@ def integrate_smoothly(
     leg = legs[leg_at(legs, start_s)]
     if leg[LEG_STOP] < stop_s or equations.surfaces.radiation_area_m2 > 0.0:
         return None
-    step_s = _longest_step_s(equations, start_s, state)
-    if not 0.0 < _FEWEST_PIECES * PIECE_STEPS * step_s <= stop_s - start_s:
+    period_s, longest_s = _period_and_step_s(equations, start_s, state)
+    if period_s > stop_s - start_s:  # too short to repay the start
         return None
     equations.legs[0] = leg
-    trial_s = _FEWEST_PIECES * PIECE_STEPS * step_s
-    for _ in range(_ATTEMPTS):
-        if (pieces := math.ceil((stop_s - start_s) / (PIECE_STEPS * step_s))) > _MOST_PIECES:
+    step_s = _trial_step_s(equations, start_s, state, period_s, longest_s, tolerance_m)
+    for _ in range(2):  # later orbits may be rougher than the first
+        if not (stop_s - start_s) / (PIECE_STEPS * _MOST_PIECES) < step_s:
             break
-        knots_s = np.linspace(start_s, stop_s, pieces + 1)
-        trial = knots_s[: 1 + math.ceil(trial_s / (PIECE_STEPS * step_s))]
-        dense, (error_m,) = fly_fixed_steps(state_rates, equations, trial, state)
-        if error_m <= tolerance_m and len(trial) < len(knots_s):
-            dense, (error_m,) = fly_fixed_steps(state_rates, equations, knots_s, state)
+        knots_s = np.linspace(start_s, stop_s, 1 + math.ceil((stop_s - start_s) / (PIECE_STEPS * step_s)))
+        dense, (error_m,) = fly_fixed_steps(state_rates, equations, knots_s, state)
         if error_m <= tolerance_m:
             return Trajectory(knots_s, dense[0], is_fixed_step=True)
-        if not math.isfinite(error_m):
-            break
-        step_s *= max(0.4, (_AIM * tolerance_m / error_m) ** (1 / (NODES + 1)))
+        # Far rougher means a change of regime, such as an entry, which calls for adaptive steps.
+        step_s *= _step_factor(error_m, tolerance_m) if error_m < _FAR_ROUGHER * tolerance_m else 0.0
     return None
 
 
-def _longest_step_s(equations: Equations, t_s: float, state: Floats) -> float:
-    """Zero unless the orbit about the centre is nearly enough a circle."""
+def _trial_step_s(
+    equations: Equations, start_s: float, state: Floats, period_s: float, longest_s: float, tolerance_m: float
+) -> float:
+    """A step that passes on the first orbit. Zero if it would be shorter than the harmonics can explain."""
+    degree = max(equations.gravity.earth.degree, equations.gravity.moon.degree)
+    step_s = longest_s
+    while step_s > longest_s / (4 + degree / 4):
+        pieces = math.ceil(period_s / (PIECE_STEPS * step_s))
+        knots_s = start_s + PIECE_STEPS * step_s * np.arange(pieces + 1)
+        _, (error_m,) = fly_fixed_steps(state_rates, equations, knots_s, state)
+        if error_m <= tolerance_m:
+            return step_s
+        step_s *= _step_factor(error_m, tolerance_m) if math.isfinite(error_m) else 0.0
+    return 0.0
+
+
+def _step_factor(error_m: float, tolerance_m: float) -> float:
+    return max(0.4, (_AIM * tolerance_m / error_m) ** (1 / (NODES + 1)))
+
+
+def _period_and_step_s(equations: Equations, t_s: float, state: Floats) -> tuple[float, float]:
+    """Of the orbit about the centre, and the longest step on it. No period unless it is round enough."""
     interpolate(equations.gravity.sky, t_s, equations.sky)
     gm_m3_s2 = equations.gravity.gm_m3_s2[MOON if any(body_position(equations.sky, EARTH)) else EARTH]
     r_m, v_m_s = state[:3], state[3:6]
     parameter_m = ((r_m @ r_m) * (v_m_s @ v_m_s) - (r_m @ v_m_s) ** 2) / gm_m3_s2
     eccentricity = math.sqrt(abs(1 - parameter_m * (2 / math.hypot(*r_m) - v_m_s @ v_m_s / gm_m3_s2)))
     if eccentricity > _MOST_ECCENTRIC:
-        return 0.0
+        return math.inf, 0.0
     time_scale_s = math.sqrt((parameter_m / (1 + eccentricity)) ** 3 / gm_m3_s2)
-    return min(_LONGEST_STEP_RAD * time_scale_s, _LONGEST_STEP_S)
+    period_s = math.tau * time_scale_s / (1 - eccentricity) ** 1.5
+    return period_s, min(_LONGEST_STEP_RAD * time_scale_s, _LONGEST_STEP_S)
 
 
 def fly_fixed_steps(
