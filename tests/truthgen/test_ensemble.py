@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import spiceypy
 
-from truthgen.dynamics import multistep, propagator
+from truthgen.dynamics import ensemble, multistep, propagator
 from truthgen.dynamics.ensemble import Ensemble
 from truthgen.reference.bodies import BODIES
 from truthgen.streams import Streams
@@ -170,3 +170,11 @@ def test_an_orbit_that_decays_is_left_to_the_adaptive_method(campaign, monkeypat
     ).mission.nominal
     assert 20_000 < nominal.knots_s[-1] < 4 * 86400
     assert 0 < sum(flown) < 10_000
+
+
+def test_flights_too_long_for_lanes_are_held_one_at_a_time(mission, monkeypatch):
+    monkeypatch.setattr(ensemble, "_MOST_STEPS", 10)
+    ready, flights, fly = mission(), [], propagator.Propagator.fly
+    monkeypatch.setattr(propagator.Propagator, "fly", lambda *a: flights.append(1) or fly(*a))
+    next(ready.fly_each(RUNS))
+    assert len(flights) == 1

@@ -54,8 +54,13 @@ class Ensemble:
     stop_s: float
     burns: Floats
 
+    @property
+    def size(self) -> int:
+        """How many runs to fly at a time. Without the leader's steps, more would only take memory."""
+        return WIDTH if self._paces else 1
+
     def fly(self, runs: Sequence[Propagator], starts: Sequence[Floats]) -> list[Trajectory]:
-        """Up to eight. Each is what its propagator gives from its start, to the tolerance."""
+        """Up to `size`. Each is what its propagator gives from its start, to the tolerance."""
         spans = [run.spans(0.0, self.stop_s, self.burns) for run in runs]
         states = dict(enumerate(starts)) if self._paces else {}
         pieces: list[list[Trajectory]] = [[] for _ in runs]

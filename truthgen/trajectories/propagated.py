@@ -7,7 +7,6 @@ import numpy as np
 
 from navcore.constants import NS_PER_S
 from navcore.dataset import nanoseconds
-from navcore.lanes import WIDTH
 from truthgen.dynamics.ensemble import Ensemble
 from truthgen.dynamics.force_model import load_forces
 from truthgen.dynamics.propagator import Propagator
@@ -64,8 +63,8 @@ def propagated_mission(scenario: Scenario, given: InitialState, inputs: Inputs) 
     ensemble = Ensemble(leader, start, duration_s, nominal_burns)
 
     def fly_together(runs: Sequence[Streams]) -> Iterator[Trajectory]:
-        for first in range(0, len(runs), WIDTH):
-            batch = runs[first : first + WIDTH]
+        for first in range(0, len(runs), ensemble.size):
+            batch = runs[first : first + ensemble.size]
             truths = [propagator.disturbed(scenario, duration_s, streams) for streams in batch]
             yield from ensemble.fly(truths, list(map(disperse, batch)))
 
