@@ -35,12 +35,18 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _VECTOR)
 
 
+def aligned_zeros(size: int) -> Floats:
+    """They start on a cache line, so that no load straddles two."""
+    buffer = np.zeros(size + WIDTH)
+    start = -buffer.ctypes.data // buffer.itemsize % WIDTH
+    return buffer[start : start + size]
+
+
 def aligned(values: Floats) -> Floats:
-    """A flat copy that starts on a cache line, so that no load straddles two."""
-    buffer = np.empty(values.size + WIDTH)
-    start = -buffer.ctypes.data % (WIDTH * buffer.itemsize) // buffer.itemsize
-    buffer[start : start + values.size] = values.ravel()
-    return buffer[start : start + values.size]
+    """A flat copy, placed as `aligned_zeros` are."""
+    copy = aligned_zeros(values.size)
+    copy[:] = values.ravel()
+    return copy
 
 
 def realigned(kind: Callable[..., Any], values: Floats, *others: Any) -> Any:

@@ -2,11 +2,9 @@
 
 import math
 
-import numpy as np
-
 from navcore.arrays import Floats
 from navcore.jit import inlined, kernel
-from navcore.lanes import WIDTH, broadcast, load_lanes, multiply_add, store_lanes, total
+from navcore.lanes import WIDTH, aligned_zeros, broadcast, load_lanes, multiply_add, store_lanes, total
 
 _JACOBI_SWEEPS = 4  # enough for three dimensions
 
@@ -17,11 +15,9 @@ def padded(columns: int) -> int:
 
 
 def new_matrix(*shape: int) -> Floats:
-    """Zeros. Each row starts on a cache line, so that no load straddles two."""
+    """Zeros. Each row starts on a cache line."""
     shape = (*shape[:-1], -(-shape[-1] // WIDTH) * WIDTH)
-    buffer = np.zeros(math.prod(shape) + WIDTH)
-    start = -buffer.ctypes.data // buffer.itemsize % WIDTH
-    return buffer[start : start - WIDTH].reshape(shape)
+    return aligned_zeros(math.prod(shape)).reshape(shape)
 
 
 @inlined

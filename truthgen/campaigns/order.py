@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from navcore.config import Overrides, parse_overrides
+from navcore.lanes import WIDTH
 from navcore.manifest import InputRecord
 from truthgen.campaigns.campaign import Campaign, prepare
 from truthgen.scenario.loading import ScenarioSource, load_scenario
@@ -15,7 +16,7 @@ from truthgen.sharing.regeneration import check_same_inputs, source_manifest
 
 Seed = int | Literal["secret"] | None
 SMALLEST_SECRET = 2**80
-BATCH_RUNS = 8
+BATCH_RUNS = WIDTH
 """`Campaign.tables_of` flies this many at once."""
 
 

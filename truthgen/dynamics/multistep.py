@@ -11,7 +11,7 @@ from navcore.dop853 import DENSE_TERMS
 from navcore.gravity import EARTH, MOON, body_position
 from navcore.grids import interpolate
 from navcore.jit import address_of, call, inlined, kernel
-from navcore.lanes import WIDTH, aligned, broadcast, load_broadcast, load_lanes, multiply_add, store_lanes
+from navcore.lanes import WIDTH, broadcast, load_broadcast, load_lanes, multiply_add, store_lanes
 from navcore.matrices import copy_row, new_matrix
 from truthgen.dynamics.equations import LEG_STOP, Equations, is_driven, state_rates
 from truthgen.dynamics.gauss_jackson import (
@@ -116,11 +116,11 @@ def fly_fixed_steps(
     summed = (STATES - 3) * lanes
     only_gravity = equations.surfaces.drag_area_m2 == 0.0 and not is_driven(equations.legs)
     work = _Work(
-        _zeros(2 * NODES, summed),
-        _zeros(summed),
-        _zeros(3 * lanes),
-        _zeros(states.size + 1),
-        _zeros(states.size + 1),
+        new_matrix(2 * NODES, summed),
+        new_matrix(summed),
+        new_matrix(3 * lanes),
+        new_matrix(states.size + 1),
+        new_matrix(states.size + 1),
         lanes,
         3 * lanes if only_gravity else summed,
     )
@@ -131,11 +131,6 @@ def fly_fixed_steps(
     _fly(address, equations, formulas(), knots_s[0], h, work, dense, errors_m)
     dense[:, 0, 0] = states.reshape(STATES, -1).T[:runs]  # as given, to the last bit
     return dense, errors_m
-
-
-def _zeros(*shape: int) -> Floats:
-    padded = new_matrix(*shape)
-    return aligned(padded).reshape(padded.shape)
 
 
 @inlined

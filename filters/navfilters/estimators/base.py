@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from navcore.arrays import Floats
@@ -15,7 +14,6 @@ from navfilters.motion.base import Motion
 from navfilters.state import Processes
 
 NIS_SUM, NIS_COUNT, REJECTED = 0, 1, 2
-_ADDRESSES: dict[tuple["Estimator", Any], tuple[int, int, int]] = {}
 
 
 @dataclass(frozen=True)
@@ -74,25 +72,19 @@ class Estimator:
 
     def run(self, belief: Any, health: Floats, arc: Arc) -> Outcome:
         """``health`` is an array within the belief, which turns NaN or infinite if the run fails."""
-        n, count = len(arc.mean), len(arc.epochs_s)
+        n, count, vector = len(arc.mean), len(arc.epochs_s), np.zeros(0)
         shapes = [(n,), (n,), (arc.reported, arc.reported), (3,)]
         track = Track(np.array(arc.epochs_s, float), *(np.zeros((count, *shape)) for shape in shapes))
+        addresses = (
+            address_of(self.predict, belief, 0.0, 0.0),
+            address_of(self.update, belief, 0, 0, vector),
+            address_of(self.summarize, belief, vector, vector, np.zeros((2, 2))),
+        )
         first_row = int(np.searchsorted(arc.rows.t_s, arc.start_s))
         done, steps, t_s = _follow(
-            self._addresses(belief), belief, health, arc.rows.t_s, first_row, float(arc.start_s), track
+            addresses, belief, health, arc.rows.t_s, first_row, float(arc.start_s), track
         )
         return Outcome(Track(*(column[:done] for column in track)), steps, None if done == count else t_s)
-
-    def _addresses(self, belief: Any) -> tuple[int, int, int]:
-        """Kept by the belief's type, since finding that type takes as long as a hundred steps."""
-        key, vector = (self, numba.typeof(belief)), np.zeros(0)
-        if key not in _ADDRESSES:
-            _ADDRESSES[key] = (
-                address_of(self.predict, belief, 0.0, 0.0),
-                address_of(self.update, belief, 0, 0, vector),
-                address_of(self.summarize, belief, vector, vector, np.zeros((2, 2))),
-            )
-        return _ADDRESSES[key]
 
 
 @kernel

@@ -25,7 +25,7 @@ from navcore.dataset import PRIORS, SCORING_EPOCHS, TRUE_STATES, TRUTH, Dataset,
 from navcore.ephemeris import SURFACE_FRAMES, Ephemeris
 from navcore.errors import DataError
 from navcore.jit import kernel
-from navcore.matrices import cholesky
+from navcore.matrices import cholesky, substitute
 from navfilters.estimates import INNOVATION_COLUMNS, Submission
 
 BIAS_TERM = "bias:"
@@ -228,8 +228,6 @@ def _cumulative_nees(errors: Floats, covariances: Floats, nees: Floats) -> None:
         factor, whitened = covariances[epoch], errors[epoch]
         squares = 0.0 if cholesky(factor, whitened.size) else math.nan
         for i in range(whitened.size):
-            for j in range(i):
-                whitened[i] -= factor[i, j] * whitened[j]
-            whitened[i] /= factor[i, i]
+            substitute(factor, i, whitened[i], whitened)
             squares += whitened[i] ** 2
             nees[epoch, i] = squares
