@@ -59,7 +59,7 @@ fit-orbits: .venv/installed-dev
 
 # DATA lists folders that hold GRACE-B's files, if `truthgen data fetch` has not put them in the cache.
 flight-twin: .venv/installed-dev
-	$(BIN)/python -m benchmarks.flight_twin --figure docs/flight-and-twin.png $(addprefix --data ,$(DATA))
+	$(BIN)/python -m benchmarks.flight_twin --figure docs/pictures/flight-and-twin.png $(addprefix --data ,$(DATA))
 
 baselines: .venv/installed-dev
 	$(BIN)/truthgen suite -o out/suite --overwrite $(addprefix --data ,$(DATA))

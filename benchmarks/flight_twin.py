@@ -1,4 +1,4 @@
-"""GRACE-B's receiver beside its simulated twin: the tables and the figure of docs/flight-and-twin.md.
+"""GRACE-B's receiver beside its simulated twin: the tables and the figure of docs/results/flight-and-twin.md.
 
 python -m benchmarks.flight_twin --data DIR [--figure FILE]
 """

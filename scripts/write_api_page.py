@@ -19,8 +19,10 @@ _INTERNAL = {"Transfer.shot", "Transfer.path", "Scores.details", "Scores.details
 _INTRODUCTION = """\
 # Public interface
 
-These commands and names keep working in every later release, as do the [scenario keys](scenario-keys.md), the
-[filter settings](filter-settings.md) and the [format](dataset-format.md). Anything else may change.
+These commands and names keep working in every later release, as do the
+[scenario keys](reference/scenario-keys.md),
+the [filter settings](reference/filter-settings.md) and the [format](reference/dataset-format.md).
+Anything else may change.
 `scripts/write_api_page.py` writes this page from the code; `--help` and the docstrings say more.
 
 An expected failure ends a command with one message and status 1. In Python it raises `UserError`.

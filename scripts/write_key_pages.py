@@ -13,7 +13,7 @@ from navcore.dataset.filter_settings import FilterSettings
 from truthgen.scenario.schema import Scenario
 from truthgen.sensors.error_terms import Errors
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[1] / "docs" / "reference"
 _SOURCE = "`scripts/write_key_pages.py` writes this page from the schema."
 
 

@@ -1,1 +1,1 @@
-"""Each published study beside our result. `python -m benchmarks.papers` writes docs/paper-results.md."""
+"""Each published study beside our result. `python -m benchmarks.papers` writes docs/results/paper-results.md."""

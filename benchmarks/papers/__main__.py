@@ -1,4 +1,4 @@
-"""Run the studies and rewrite their sections of docs/paper-results.md."""
+"""Run the studies and rewrite their sections of docs/results/paper-results.md."""
 
 import re
 import sys
@@ -10,7 +10,7 @@ from benchmarks.papers import angles_only, gps_transfer, lunar_descent, lunar_or
 from benchmarks.papers.study import COLUMNS
 from navcore.errors import DataError
 
-PAGE = Path(__file__).parents[2] / "docs/paper-results.md"
+PAGE = Path(__file__).parents[2] / "docs/results/paper-results.md"
 STUDIES = {
     module.__name__.rpartition(".")[2]: module
     for module in (translunar, angles_only, gps_transfer, lunar_orbit, lunar_descent, lunar_return)

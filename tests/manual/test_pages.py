@@ -22,7 +22,7 @@ import truthgen
 ROOT = Path(__file__).parents[2]
 BLOCKS = {
     page.name: blocks
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
     if (blocks := re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE))
 }
 # These lines cannot run inside a test. They are make targets, and `make check-install` tries the last.

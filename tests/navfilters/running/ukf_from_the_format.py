@@ -1,4 +1,4 @@
-"""FilterPy's UKF on a dataset, from docs/dataset-format.md alone: nothing of truthgen is imported.
+"""FilterPy's UKF on a dataset, from docs/reference/dataset-format.md alone: nothing of truthgen is imported.
 
 It shows that the page is enough. It suits examples/directions.toml: point masses, one arc, and
 body_direction sensors with no light time or aberration.

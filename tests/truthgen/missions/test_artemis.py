@@ -1,4 +1,4 @@
-"""Validation against NASA's ephemeris of Artemis I as flown, with the scenario of docs/imports.md."""
+"""Validation against NASA's ephemeris of Artemis I as flown, with the scenario of the page on imports."""
 
 import re
 import tomllib
@@ -14,7 +14,7 @@ from truthgen.campaigns.campaign import prepare
 
 @pytest.fixture(scope="module")
 def artemis(root):
-    page = (root / "docs/imports.md").read_text("utf-8")
+    page = (root / "docs/reference/imports.md").read_text("utf-8")
     return tomllib.loads(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)[0])
 
 

@@ -101,7 +101,9 @@ def test_every_spelling_of_a_date_agrees(date, ahead_minutes):
 
 
 def test_the_manuals_epochs_are_one_instant_in_a_file_and_with_set(root, scenario, tmp_path):
-    epochs = re.findall(r"`(2020-[^`]*|M?JD [^`]*)`", (root / "docs/input-files.md").read_text("utf-8"))
+    epochs = re.findall(
+        r"`(2020-[^`]*|M?JD [^`]*)`", (root / "docs/reference/input-files.md").read_text("utf-8")
+    )
     assert len(epochs) == 7
     loaded = [truthgen.load_scenario(scenario(), [f"epoch={epoch}"]) for epoch in epochs]
     for written in (*(f'"{epoch}"' for epoch in epochs), "2020-03-15 13:00:00+01:00"):
