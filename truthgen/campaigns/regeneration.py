@@ -12,7 +12,9 @@ from navcore.text.decoding import read_text
 from truthgen.packaged import SCENARIOS, standard_files
 from truthgen.scenario.loading import ScenarioSource
 
-_FORMERLY: dict[str, dict[str, Any]] = {
+# Keys whose default is not how things were before there was such a key: by table, and by type of sensor.
+_FORMERLY: dict[str, Any] = {}
+_SENSORS_FORMERLY: dict[str, dict[str, Any]] = {
     "imu": {"drift": "instant"},
     "gps": {"link": {"weak_signal_db_hz": 0.0}},
     "accelerometer": {"samples_the_end": False},
@@ -44,14 +46,15 @@ def stored_scenario(manifest: Manifest) -> dict[str, Any]:
     """With each key that it lacks set as things were before there was such a key."""
     scenario = manifest.scenario or {}
     sensors = scenario.get("sensors", {})
-    return scenario | {
-        "sensors": {name: _filled(one, _FORMERLY.get(one.get("type"), {})) for name, one in sensors.items()}
-    }
+    by_name = {name: _SENSORS_FORMERLY.get(one.get("type"), {}) for name, one in sensors.items()}
+    return _filled(scenario, _FORMERLY | {"sensors": by_name})
 
 
 def _filled(table: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
-    inner = {key: _filled(table.get(key, {}), one) for key, one in defaults.items() if isinstance(one, dict)}
-    return defaults | table | inner
+    """An inner table that the scenario does not have is not added."""
+    inner = {key: one for key, one in defaults.items() if isinstance(one, dict)}
+    filled = {key: _filled(table[key], one) for key, one in inner.items() if table.get(key) is not None}
+    return {key: one for key, one in defaults.items() if key not in inner} | table | filled
 
 
 def _is_standard(source: str | Path) -> bool:
