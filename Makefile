@@ -4,7 +4,7 @@ INSTALL := $(BIN)/pip install --quiet --constraint requirements.lock --editable
 UV := build/tools/bin/uv
 PYTEST_OPTIONS := -n 2 --dist worksteal
 
-.PHONY: gateway craters demo test test-slow test-manual lint bench surface-forces leakage hard-track soak reproduce fit-orbits flight-twin baselines check-install test-oldest lock
+.PHONY: gateway craters demo test test-slow test-manual lint docs bench surface-forces leakage hard-track soak reproduce fit-orbits flight-twin baselines check-install test-oldest lock
 
 demo: .venv/installed
 	$(BIN)/truthgen generate translunar-optical -o out/demo/dataset --runs 50 --overwrite
@@ -24,6 +24,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.propagation

@@ -13,18 +13,12 @@ def test_the_api_page_is_current(root):
     assert script["PAGE"].read_text("utf-8") == script["page"](), "run scripts/write_api_page.py"
 
 
-def test_the_readme_leads_to_every_page(root):
-    linked = set(re.findall(r"\(docs/([\w/-]+\.md)", (root / "README.md").read_text("utf-8")))
-    assert linked == {page.relative_to(root / "docs").as_posix() for page in root.glob("docs/**/*.md")}
-
-
-def test_links_between_pages_lead_somewhere(root):
-    for page in (root / "README.md", *root.glob("docs/**/*.md")):
-        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-            target = page.parent / path if path else page
-            assert target.exists(), f"{page.name}: {path}"
-            if anchor:
-                headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
-                assert anchor in [
-                    re.sub(r"[^\w -]", "", one).lower().replace(" ", "-") for one in headings
-                ], page.name
+def test_the_readme_leads_to_every_guide_and_to_nothing_missing(root):
+    """`make docs` checks the links of the pages under docs/, but the README is not a part of the site."""
+    links = re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", (root / "README.md").read_text("utf-8"))
+    assert {root / path for path, _ in links} >= set(root.glob("docs/guides/*.md"))
+    for path, anchor in links:
+        assert (root / path).exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (root / path).read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", one).lower().replace(" ", "-") for one in headings], path

@@ -21,7 +21,7 @@ import truthgen
 
 ROOT = Path(__file__).parents[2]
 BLOCKS = {
-    page.name: blocks
+    page.relative_to(ROOT).as_posix(): blocks
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
     if (blocks := re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE))
 }

@@ -127,7 +127,7 @@ class Sensor(Section):
 
     type: str
     recorded: FileName | Annotated[tuple[FileName, ...], Field(min_length=1)] | None = None
-    """One or more files of [real measurements](../guides/flight-data.md), in place of simulated ones."""
+    """One or more files of [real measurements](../guides/use-flight-data.md), in place of simulated ones."""
     schedule: Schedule | None = Field(default=None, validate_default=True)
     """Required, unless the measurements are recorded. Of those it keeps the nearest to each of its times."""
     dropouts: Dropouts = Dropouts()

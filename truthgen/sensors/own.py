@@ -40,7 +40,7 @@ _CHECKED_SAMPLES = 50
 
 
 class OwnSensor(Sensor):
-    """A [sensor of your own](../guides/own-sensor.md). Every other key is a setting of its class."""
+    """A [sensor of your own](../guides/add-a-sensor.md). Every other key is a setting of its class."""
 
     needs_schedule: ClassVar[bool] = True
     type: str

@@ -33,7 +33,7 @@ class StatedSize(Section):
 
 
 class OwnForce(Force):
-    """A [force of your own](../guides/own-force.md). Every other key is a setting of its class."""
+    """A [force of your own](../guides/add-a-force.md). Every other key is a setting of its class."""
 
     type: str
     """`"module:Class"`, or `"module:function"`."""
