@@ -65,9 +65,10 @@ fit-orbits: .venv/installed-dev
 flight-twin: .venv/installed-dev
 	$(BIN)/python -m benchmarks.flight_twin --figure docs/pictures/flight-and-twin.png $(addprefix --data ,$(DATA))
 
+# It only compares with the frozen scores, unless it is given FREEZE=--new-version.
 baselines: .venv/installed-dev
 	$(BIN)/truthgen suite -o out/suite --overwrite $(addprefix --data ,$(DATA))
-	$(BIN)/python scripts/write_baselines.py out/suite
+	$(BIN)/python scripts/write_suite.py out/suite $(FREEZE)
 
 check-install:
 	$(PYTHON) scripts/check_install.py

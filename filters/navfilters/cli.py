@@ -185,12 +185,12 @@ def enter(suite: Path, out: Path, **options: Any) -> None:
 @overwrite_option
 def judge(suite: Path, entries: tuple[Path, ...], out: Path, **options: Any) -> None:
     """Score entries on a whole suite, beside its baselines."""
-    from navfilters.scoring.tracks import track_table
+    from navfilters.scoring.tracks import track_table, track_title
 
     with progress_bars() as progress:
         board = navfilters.judge(suite, entries, out, progress=progress, **options)
     for track, summaries in board["tracks"].items():
-        click.echo(f"The {track} track:\n{text_table(track_table(summaries))}")
+        click.echo(f"{track_title(track, board['datasets'])}:\n{text_table(track_table(summaries))}")
     click.echo(f"Leaderboard: {out / 'leaderboard/leaderboard.html'}")
 
 

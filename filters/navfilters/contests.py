@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from navcore.dataset.contests import BASELINES, DATASET, LEADERBOARD
+from navcore.dataset.contests import BASELINES, DATASET, LEADERBOARD, common_version
 from navcore.dataset.tables import MANIFEST, Dataset, open_dataset
 from navcore.doubts import collected, warn, warn_each
 from navcore.errors import ConfigError, DataError
@@ -73,6 +73,7 @@ def judge(
         raise ConfigError("--set changes the settings of a --filter, and none was given")
     for dataset in datasets.values():
         check_has_truth(dataset)
+    common_version({name: dataset.manifest.suite for name, dataset in datasets.items()})
     answers = {entry: _answers_in(folder, datasets) for entry, folder in folders.items()}
     with atomic_folder(Path(out), overwrite, _is_judged_file) as folder:
         results = [

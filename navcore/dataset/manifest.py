@@ -245,6 +245,15 @@ class ScoringRecord(_Record):
     """The position error that counts as settled. None leaves that to the bound."""
 
 
+class SuiteRecord(_Record):
+    """The place of a dataset in the frozen suite."""
+
+    version: PositiveCount
+    track: Name
+    split: Literal["train", "test", "custom"]
+    """With the suite's number of runs, "train" has its seed and "test" a secret one. Others are "custom"."""
+
+
 class Description(_Record):
     """The part of a manifest that a filter may see."""
 
@@ -287,6 +296,8 @@ class Manifest(Description):
     """The scenario's burns as they were resolved, with what each target achieved."""
     warnings: list[str] = []
     """Reasons to doubt the dataset. They may tell of the truth, so a blind copy has none."""
+    suite: SuiteRecord | None = None
+    """Only if the scenario is a frozen one. That tells of its seed and hidden facts, so it is not public."""
     files: dict[str, str]
     """SHA-256 by path from the dataset's folder."""
 

@@ -1,6 +1,8 @@
 """Entering and judging whole suites, and the example that learns on one split and is scored on the other."""
 
+import json
 import runpy
+import shutil
 
 import pandas as pd
 import pytest
@@ -12,7 +14,7 @@ from navcore.errors import ConfigError, DataError
 from navfilters.cli import main
 from navfilters.report import page
 
-NAME = "hard-noisy"
+NAME = "noisy"
 NOISY = {
     "name": NAME,
     "dispersion": {"position_sigma_m": 1000.0, "velocity_sigma_m_s": 1.0},
@@ -48,7 +50,7 @@ def test_noise_learned_on_the_training_split_wins_on_the_test_split(root, splits
     )
     assert "'noise_scales.earth': 4.0" in capsys.readouterr().out
     board = navfilters.judge(test, tmp_path / "learned", tmp_path / "judged")
-    ranks = {name: one["mean_rank"] for name, one in board["tracks"]["hard"].items()}
+    ranks = {name: one["mean_rank"] for name, one in board["tracks"]["other"].items()}
     assert ranks == {"learned/ekf": 1, "ekf": 2}
 
 
@@ -75,3 +77,12 @@ def test_what_cannot_be_judged_is_named(splits, tmp_path):
     ):
         with pytest.raises(error, match=message):
             navfilters.judge(suite, entries, tmp_path / "out")
+
+
+def test_datasets_of_two_versions_are_not_judged_together(splits, tmp_path):
+    for version in (1, 2):
+        manifest = shutil.copytree(splits[0] / NAME, tmp_path / f"suite/v{version}") / "dataset/manifest.json"
+        suite = {"version": version, "track": "core", "split": "train"}
+        manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"suite": suite}))
+    with pytest.raises(DataError, match="v1 is of version 1 and v2 is of version 2"):
+        navfilters.judge(tmp_path / "suite", [], tmp_path / "out", filters=["ekf"])

@@ -6,6 +6,7 @@ import navcore
 from navcore.dataset.manifest import CONVENTIONS, FORMAT_VERSION, Manifest, ScoringRecord
 from navcore.dataset.tables import dataset_id, nanoseconds
 from truthgen.campaigns.campaign import Campaign
+from truthgen.campaigns.frozen import membership
 from truthgen.campaigns.origins import origin_of
 from truthgen.campaigns.plan import mission_plan
 
@@ -38,5 +39,6 @@ def manifest_of(campaign: Campaign, files: dict[str, str], warnings: Sequence[st
         scenario=scenario.model_dump(mode="json", exclude_none=True),
         burns=mission.burn_records,
         warnings=list(warnings),
+        suite=membership(scenario),
         files=dict(sorted(files.items())),
     )

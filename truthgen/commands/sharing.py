@@ -44,10 +44,13 @@ def publish(dataset: Location, out: Path, blind: bool, overwrite: bool) -> None:
 @overwrite_option
 def suite(names: tuple[str, ...], out: Path, **options: Any) -> None:
     """Generate and evaluate the standard scenarios, and write a leaderboard."""
+    from truthgen.sharing.suite import citation
+
     with progress_bars() as progress:
         left_out = truthgen.run_suite(out, names, progress=progress, **options)
     for name, reason in left_out.items():
         click.echo(f"Warning: {name} was left out: {reason}", err=True)
     click.echo(f"Leaderboard: {out / LEADERBOARD / 'leaderboard.html'}")
+    click.echo(f"Cite: {citation(out)}")
     if options["split"] == "test":
         click.echo(f"Hand out {out / PUBLIC}, and keep the rest private.")

@@ -1,25 +1,29 @@
 """The standard scenarios, generated, evaluated and ranked in one go."""
 
+import json
 import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
-from navcore.dataset.contests import BASELINES, DATASET, LEADERBOARD, PUBLIC, TRACKS, track_of
+from navcore import __version__
+from navcore.dataset.contests import BASELINES, DATASET, LEADERBOARD, PUBLIC, TRACKS, suite_text
+from navcore.dataset.manifest import SuiteRecord
 from navcore.dataset.tables import Dataset
 from navcore.doubts import collected, warn_each
 from navcore.errors import ConfigError, DataError, suggestion
 from navcore.progress import Progress, silent
 from navcore.storage.locations import remove_folder
 from navcore.storage.output import atomic_folder
+from truthgen.campaigns.frozen import frozen_suite
 from truthgen.campaigns.writing import generate
+from truthgen.packaged import SCENARIOS
 from truthgen.scenario.loading import load_scenario
 from truthgen.sharing.filtering import run_navfilters
 from truthgen.sharing.publishing import blind_refusals, publish
 from truthgen.standard import list_scenarios
 
 SPLITS = ("train", "test")
-_IN_NO_TRACK = ("-paper", "-twin")
 _DATASET_FILE = r"(manifest\.json|README\.md|[^/]+/[^/]+/(all|run-\d+)\.parquet)"
 _OWN_FILE = re.compile(
     rf"{LEADERBOARD}/leaderboard\.(json|html)"
@@ -28,7 +32,10 @@ _OWN_FILE = re.compile(
     rf"|[^/]+/{BASELINES}/(scores\.json|(epochs|runs)\.parquet|report\.html)"
     rf"|[^/]+/{BASELINES}/[^/]+/(_filter\.json|(estimates|residuals)/run-\d+\.parquet)"
 )
-
+_NOT_FROZEN = (
+    "It belongs to no version of the suite, since its files cover another span than the frozen one, or its "
+    "scenario has been changed."
+)
 _PLAIN_FILTERS = ("ekf", "ukf")  # where the models are true, the others tie with them at many times the cost
 
 
@@ -69,12 +76,13 @@ def run_suite(
         Path(out), overwrite, lambda file: bool(_OWN_FILE.fullmatch(file.as_posix()))
     ) as folder:
         for name in chosen:
+            scenario = SCENARIOS / f"{name}.toml"  # never a file of that name in the current folder
             try:
                 with collected(passes_on=False) as warnings:
                     dataset = generate(
-                        name,
+                        scenario,
                         folder / name / DATASET,
-                        runs=None if load_scenario(name).recorded_sensors else runs,
+                        runs=None if load_scenario(scenario).recorded_sensors else runs,
                         seed="secret" if split == "test" else None,
                         data=data,
                         workers=workers,
@@ -88,9 +96,11 @@ def run_suite(
                 left_out[name] = str(error)
                 remove_folder(folder / name)
                 continue
+            if name in frozen_suite().scenarios and not dataset.manifest.suite:
+                warnings.append(_NOT_FROZEN)
             warn_each(f"{name}: {sentence}" for sentence in warnings)
             results.append(folder / name / BASELINES)
-            wanted = filters or (() if track_of(name) == "hard" else _PLAIN_FILTERS)
+            wanted = filters or (() if name in frozen_suite().names("hard") else _PLAIN_FILTERS)
             options = [*(f"--filter={one}" for one in wanted), f"--workers={workers or 1}"]
             run_navfilters("evaluate", dataset.path, "-o", results[-1], *options)
         if not results:
@@ -100,19 +110,32 @@ def run_suite(
 
 
 def suite_names(names: Sequence[str] = (), tracks: Sequence[str] = ()) -> list[str]:
-    """Those named and those of the tracks. Those that repeat a paper or a flight are in no track."""
+    """Those named and those of the tracks."""
     standard = list_scenarios()
-    realistic = [name for name in standard if not name.endswith(_IN_NO_TRACK)]
     for name in names:
         if name not in standard:
             raise ConfigError(f"'{name}' is not a standard scenario; {suggestion(name, standard)}")
     for track in tracks:
         if track not in TRACKS:
             raise ConfigError(f"--track: there is no track {track!r}; {suggestion(track, TRACKS)}")
-        if track not in map(track_of, realistic):
-            raise ConfigError(f"--track: the {track} track has no scenarios")
     tracks = tracks or (() if names else TRACKS)
-    return list(dict.fromkeys([*names, *(n for track in tracks for n in realistic if track_of(n) == track)]))
+    return list(dict.fromkeys([*names, *(name for track in tracks for name in frozen_suite().names(track))]))
+
+
+def citation(out: Path) -> str:
+    """What to cite for the output of `run_suite`. A track is named only if all of it was run."""
+    boards = json.loads((out / LEADERBOARD / "leaderboard.json").read_bytes())["datasets"]
+    records = {board["name"]: SuiteRecord(**board["suite"]) for board in boards if board["suite"]}
+    outside = [board["name"] for board in boards if not board["suite"]]
+    sentences, parts = [f"The truthgen authors, truthgen {__version__}."], []
+    for track in TRACKS:
+        names = [name for name, record in records.items() if record.track == track]
+        parts += [f"the {track} track"] if set(names) == set(frozen_suite().names(track)) else names
+    if records:
+        sentences.append(f"Standard suite, {suite_text(records.values())}: {', '.join(parts)}.")
+    if outside:
+        sentences.append(f"In no version of the suite: {', '.join(outside)}.")
+    return " ".join(sentences)
 
 
 def _publish_blind(dataset: Dataset, out: Path, progress: Progress) -> None:

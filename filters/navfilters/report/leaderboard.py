@@ -6,9 +6,11 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+from pydantic import ValidationError
+
 from navcore.columns import Columns, select_rows
-from navcore.dataset.contests import TRACKS, track_of
-from navcore.dataset.manifest import ORIGINS
+from navcore.dataset.contests import common_version, suite_text
+from navcore.dataset.manifest import ORIGINS, SuiteRecord
 from navcore.doubts import collected, warn
 from navcore.errors import DataError
 from navcore.storage import parquet
@@ -22,7 +24,7 @@ from navfilters.scoring.ranking import CONFIDENCE, Entry, ranks
 from navfilters.scoring.scores import RUN_SCORES, SCORES
 from navfilters.scoring.settling import TIMES
 from navfilters.scoring.tables import HEADLINE_KEYS, headline_table, range_text, with_references
-from navfilters.scoring.tracks import track_summaries, track_table
+from navfilters.scoring.tracks import in_order_of_tracks, track_of, track_summaries, track_table, track_title
 
 FILES = ("leaderboard.json", "leaderboard.html")
 _NEEDED = ("position_rmse_m", "nll", "coverage", "lost_fraction", "intervals")
@@ -40,21 +42,37 @@ _TRACK_NOTE = (
 def write_leaderboard(results: Sequence[Location], folder: Path) -> None:
     boards: dict[str, dict[str, Any]] = {}
     with collected() as warnings:
-        for given in results:
-            found, entries = _read(given)
+        scorings = [(given, *_read(given)) for given in results]
+        common_version({str(given): _record(found) for given, found, _ in scorings})
+        for given, found, entries in scorings:
             board = boards.setdefault(found["dataset_id"], found | {"filters": {}, "results": []})
             board["results"].append(_folder_name(given))
             if found["references"] and not board["references"]:
-                board |= found
+                board |= found | {"suite": board["suite"]}
+            if found["suite"] != board["suite"]:
+                board["suite"] = None
+                warn(
+                    f"{found['name']} is listed in no version of the suite, since only some of its scores "
+                    "belong to one; score all the estimates against the suite's dataset."
+                )
             for name, entry in entries.items():
                 board["filters"][f"{name} ({given})" if name in board["filters"] else name] = entry
     for board in boards.values():
         entries = board["filters"]
         board["filters"] = {name: {**entries[name].summary, "rank": n} for name, n in ranks(entries).items()}
-    datasets = sorted(boards.values(), key=lambda board: TRACKS.index(track_of(board["name"])))
-    document = {"datasets": datasets, "tracks": track_summaries(datasets), "warnings": warnings}
+    datasets = in_order_of_tracks(boards.values())
+    document = {
+        "suite_version": common_version({board["dataset_id"]: _record(board) for board in datasets}),
+        "datasets": datasets,
+        "tracks": track_summaries(datasets),
+        "warnings": warnings,
+    }
     (folder / FILES[0]).write_text(json.dumps(document, indent=1) + "\n", encoding="utf-8")
     write_page(folder / FILES[1], "Leaderboard", _body(document))
+
+
+def _record(about: Mapping[str, Any]) -> SuiteRecord | None:
+    return SuiteRecord(**about["suite"]) if about.get("suite") else None
 
 
 def _folder_name(given: Location) -> str:
@@ -71,11 +89,12 @@ def _read(given: Location) -> tuple[dict[str, Any], dict[str, Entry]]:
         about = {key: document["dataset"][key] for key in ("name", "dataset_id", "runs")}
         about["description"], about["bound"] = document["dataset"].get("description", ""), document["bound"]
         about["origin"] = document["dataset"].get("origin", "simulated")
+        about["suite"] = (record := _record(document["dataset"])) and record.model_dump()
         if not document["dataset"].get("truth_is_known", True):
             raise DataError(f"{path}: its dataset has no truth, so its filters cannot be ranked")
         about["references"] = {name: _kept(one) for name, one in document.get("references", {}).items()}
         summaries = {name: _kept(one) for name, one in document["filters"].items()}
-    except (json.JSONDecodeError, KeyError, TypeError, AttributeError):
+    except (json.JSONDecodeError, ValidationError, KeyError, TypeError, AttributeError):
         raise DataError(f"{path}: not a {SCORES} from `navfilters score` or `evaluate`") from None
     runs = _read_runs(path.parent / RUN_SCORES, list(summaries), about["runs"])
     return about, {
@@ -105,12 +124,14 @@ def _read_runs(path: Location, names: Sequence[str], count: int) -> dict[str, Co
 
 
 def _body(document: Mapping[str, Any]) -> Iterator[str]:
-    yield tag("h1", "Leaderboard") + tag("p", _OPENING, "note")
+    version = document["suite_version"]
+    yield tag("h1", f"Leaderboard of suite version {version}" if version else "Leaderboard")
+    yield tag("p", _OPENING, "note")
     yield from (tag("p", text, "warning") for text in document["warnings"])
     for track, summaries in document["tracks"].items():
-        boards = {i: one for i, one in enumerate(document["datasets"]) if track_of(one["name"]) == track}
+        boards = {i: one for i, one in enumerate(document["datasets"]) if track_of(one) == track}
         if len(document["datasets"]) > 1:
-            title = f"The {track} track" if len(document["tracks"]) > 1 else "Summary"
+            title = track_title(track, document["datasets"])
             links = " ".join(f'<a href="#d{i}">{escape(one["name"])}</a>' for i, one in boards.items())
             yield tag("h2", title) + f"<nav>{links}</nav>" + score_table(track_table(summaries))
             yield tag("p", _TRACK_NOTE, "note")
@@ -129,4 +150,6 @@ def _provenance(board: Mapping[str, Any]) -> str:
     bound = f" The bound's {CONFIDENCE:.0%} interval is {range_text(ends)} m." if ends else ""
     places = ", ".join(dict.fromkeys(board["results"]))
     origin = ORIGINS.get(board["origin"], board["origin"])
-    return f"{origin}. Runs: {board['runs']}.{bound} Dataset {board['dataset_id']}, scored in {places}."
+    suite = f"Suite {suite_text([record])}" if (record := _record(board)) else "In no version of the suite"
+    dataset = f"Dataset {board['dataset_id']}, scored in {places}"
+    return f"{origin}. Runs: {board['runs']}.{bound} {suite}. {dataset}."

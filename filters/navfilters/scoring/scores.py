@@ -129,7 +129,7 @@ class Scores(Summarised):
 
     def write(self, folder: Path) -> None:
         about = self.dataset.manifest.model_dump(
-            include={"name", "description", "dataset_id", "runs", "origin", "truth_is_known"}
+            include={"name", "description", "dataset_id", "runs", "origin", "truth_is_known", "suite"}
         )
         document = {
             "dataset": about,

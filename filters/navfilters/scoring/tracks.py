@@ -1,20 +1,39 @@
 """One summary of each entry across the datasets of a track."""
 
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from navcore.dataset.contests import TRACKS, track_of
+from navcore.dataset.contests import TRACKS, suite_text
+from navcore.dataset.manifest import SuiteRecord
 from navfilters.scoring.tables import figure
 
 Board = Mapping[str, Any]
 """One dataset's part of leaderboard.json."""
+OTHER = "other"
+"""Stands for the track of datasets that belong to no version of the suite."""
+
+
+def track_of(board: Board) -> str:
+    return str(board["suite"]["track"]) if board["suite"] else OTHER
+
+
+def in_order_of_tracks(boards: Iterable[Board]) -> list[Board]:
+    places = {track: place for place, track in enumerate(TRACKS)}
+    return sorted(boards, key=lambda board: places.get(track_of(board), len(places)))
+
+
+def track_title(track: str, boards: Sequence[Board]) -> str:
+    if track == OTHER:
+        return "Datasets in no version of the suite"
+    records = [SuiteRecord(**board["suite"]) for board in boards if track_of(board) == track]
+    return f"The {track} track of suite {suite_text(records)}"
 
 
 def track_summaries(boards: Sequence[Board]) -> dict[str, dict[str, dict[str, Any]]]:
     """By track and then by entry, in the order of the mean rank."""
-    tracks = {track: [one for one in boards if track_of(one["name"]) == track] for track in TRACKS}
-    return {track: _summaries(some) for track, some in tracks.items() if some}
+    tracks = dict.fromkeys(map(track_of, boards))
+    return {track: _summaries([one for one in boards if track_of(one) == track]) for track in tracks}
 
 
 def track_table(summaries: Mapping[str, Mapping[str, Any]]) -> list[list[str]]:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -165,7 +166,7 @@ def test_scores_of_the_first_release_go_on_a_leaderboard(honest, errors, score, 
     worse[list(ORBIT)] += 0.01 * errors
     score(honest=honest, worse=worse)
     document = json.loads((tmp_path / "out/scores.json").read_text())
-    del document["references"], document["dataset"]["description"]
+    del document["references"], document["dataset"]["description"], document["dataset"]["suite"]
     for summary in document["filters"].values():
         for key in [
             key for key in summary if re.search("median|p95|phases|complete|settling|time_to|causal", key)
@@ -184,12 +185,37 @@ def test_scores_of_the_first_release_go_on_a_leaderboard(honest, errors, score, 
         assert board_ranks() == [1, 1]
 
 
+def test_a_leaderboard_never_mixes_versions_of_the_suite(honest, score, tmp_path):
+    score(honest=honest)
+
+    def scores_of(dataset_id, version):
+        folder = shutil.copytree(tmp_path / "out", tmp_path / f"{dataset_id}{version}", dirs_exist_ok=True)
+        document = json.loads((folder / "scores.json").read_text())
+        suite = version and {"version": version, "track": "hard", "split": "test"}
+        document["dataset"] |= {"dataset_id": dataset_id, "suite": suite}
+        (folder / "scores.json").write_text(json.dumps(document))
+        return folder
+
+    def summary(*results):
+        navfilters.leaderboard(results, tmp_path / "board", overwrite=True)
+        document = json.loads((tmp_path / "board/leaderboard.json").read_text())
+        return document["suite_version"], {k: one["honest"]["entered"] for k, one in document["tracks"].items()}
+
+    assert summary(scores_of("a", None), scores_of("b", 1), scores_of("c", 1)) == (1, {"hard": 2, "other": 1})
+    assert "The hard track of suite version 1, test split" in (tmp_path / "board/leaderboard.html").read_text()
+    with pytest.raises(DataError, match=r"b1 is of version 1 and .*d2 is of version 2"):
+        summary(scores_of("b", 1), scores_of("d", 2))
+    with pytest.warns(navfilters.ResultWarning, match="only some of its scores belong to one"):
+        assert summary(scores_of("a", 1), scores_of("a", None)) == (None, {"other": 1})
+
+
 def test_a_track_counts_a_dataset_that_was_not_entered_as_last():
     def board(name, **entries):
         filters = {
             k: {"rank": n, "position_rmse_m": m, "lost_fraction": 0.0} for k, (n, m) in entries.items()
         }
-        return {"name": name, "bound": {"position_rmse_m": 10.0}, "filters": filters}
+        suite = {"track": "hard" if name.startswith("hard-") else "core"}
+        return {"suite": suite, "bound": {"position_rmse_m": 10.0}, "filters": filters}
 
     boards = [board("hard-a", ekf=(2, 20.0), picky=(1, 10.0)), board("hard-b", ekf=(1, 80.0), ukf=(1, 80.0))]
     tracks = track_summaries([*boards, board("plain", ekf=(1, 10.0))])
