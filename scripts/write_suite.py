@@ -30,13 +30,19 @@ ADVICE = (
 def candidates() -> dict[str, Scenario]:
     """All the standard scenarios but those that repeat a paper or a flight."""
     files = standard_files(SCENARIOS)
-    return {name: load_scenario(files[name]) for name in sorted(files) if not name.endswith(("-paper", "-twin"))}
+    return {
+        name: load_scenario(files[name]) for name in sorted(files) if not name.endswith(("-paper", "-twin"))
+    }
 
 
 def entry_of(scenario: Scenario, keys: Mapping[str, list[str]], from_files: dict[str, Any]) -> FrozenScenario:
     track = next((track for track in TRACKS if scenario.name.startswith(f"{track}-")), TRACKS[0])
     return FrozenScenario(
-        track=track, seed=scenario.seed, runs=scenario.runs, digest=digest(scenario, keys), from_files=from_files
+        track=track,
+        seed=scenario.seed,
+        runs=scenario.runs,
+        digest=digest(scenario, keys),
+        from_files=from_files,
     )
 
 
@@ -140,7 +146,9 @@ def main(arguments: Sequence[str] | None = None, record: Path = RECORD) -> None:
         print(f"Everything agrees with version {old.version}.")
         return
     if stale and options.new_version:
-        raise SystemExit(f"These need new baselines; run `truthgen suite {' '.join(stale)} -o DIR`, and give DIR")
+        raise SystemExit(
+            f"These need new baselines; run `truthgen suite {' '.join(stale)} -o DIR`, and give DIR"
+        )
     version = old.version + options.new_version
     suite = FrozenSuite(version=version, release=navcore.__version__, scenarios=entries, keys=keys)
     record.write_text(record_text(suite))

@@ -104,7 +104,10 @@ def test_the_script_alters_a_version_only_when_told_to(how, tmp_path, monkeypatc
     if how == "removed":
         del scenarios[name]
     monkeypatch.setattr(write_suite.navcore, "__version__", "10")
-    refusals = {(): f"{name} (has|was) {how}(?s:.*)make a new version", ("--amend",): "released with truthgen 9"}
+    refusals = {
+        (): f"{name} (has|was) {how}(?s:.*)make a new version",
+        ("--amend",): "released with truthgen 9",
+    }
     if how != "removed":
         refusals["--new-version",] = f"need new baselines; run `truthgen suite {name} "
     for arguments, message in refusals.items():
@@ -114,7 +117,11 @@ def test_the_script_alters_a_version_only_when_told_to(how, tmp_path, monkeypatc
     if how == "removed":
         write_suite.main(["--new-version"], record)
         written = json.loads(record.read_text())
-        assert (written["version"], written["release"], list(written["scenarios"])) == (2, "10", ["angles-geo"])
+        assert (written["version"], written["release"], list(written["scenarios"])) == (
+            2,
+            "10",
+            ["angles-geo"],
+        )
 
 
 def test_tracks_share_out_the_realistic_scenarios():

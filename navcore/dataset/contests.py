@@ -33,4 +33,6 @@ def suite_text(records: Iterable[SuiteRecord]) -> str:
     """Such as "version 1, training split". There is at least one record, and they are of one version."""
     versions, splits = zip(*((record.version, record.split) for record in records), strict=True)
     texts = [text for split, text in _SPLITS.items() if split in splits]
-    return f"version {versions[0]}, " + " and ".join(f"partly {text}" if texts[1:] else text for text in texts)
+    return f"version {versions[0]}, " + " and ".join(
+        f"partly {text}" if texts[1:] else text for text in texts
+    )

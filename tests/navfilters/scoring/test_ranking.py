@@ -199,10 +199,14 @@ def test_a_leaderboard_never_mixes_versions_of_the_suite(honest, score, tmp_path
     def summary(*results):
         navfilters.leaderboard(results, tmp_path / "board", overwrite=True)
         document = json.loads((tmp_path / "board/leaderboard.json").read_text())
-        return document["suite_version"], {k: one["honest"]["entered"] for k, one in document["tracks"].items()}
+        return document["suite_version"], {
+            k: one["honest"]["entered"] for k, one in document["tracks"].items()
+        }
 
     assert summary(scores_of("a", None), scores_of("b", 1), scores_of("c", 1)) == (1, {"hard": 2, "other": 1})
-    assert "The hard track of suite version 1, test split" in (tmp_path / "board/leaderboard.html").read_text()
+    assert (
+        "The hard track of suite version 1, test split" in (tmp_path / "board/leaderboard.html").read_text()
+    )
     with pytest.raises(DataError, match=r"b1 is of version 1 and .*d2 is of version 2"):
         summary(scores_of("b", 1), scores_of("d", 2))
     with pytest.warns(navfilters.ResultWarning, match="only some of its scores belong to one"):
