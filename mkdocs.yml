@@ -60,6 +60,7 @@ nav:
           - reference/filters.md
           - reference/filter-settings.md
           - reference/scores.md
+          - reference/suite.md
           - reference/lincov.md
       - Python:
           - api.md

@@ -80,11 +80,11 @@ def test_a_track_is_cited_only_if_all_of_it_was_run(tmp_path):
         return {"name": name, "suite": track and {"version": 3, "track": track, "split": "train"}}
 
     boards = [board(name, "flight") for name in suite_names(tracks=["flight"])]
-    boards += [board("angles-geo", "core"), board("angles-geo-paper", None)]
+    boards += [board("angles-geo", "core"), board("mine", None)]
     (tmp_path / "leaderboard").mkdir()
     (tmp_path / "leaderboard/leaderboard.json").write_text(json.dumps({"datasets": boards}))
     assert citation(tmp_path).endswith(
-        "version 3, training split: angles-geo, the flight track. In no version of the suite: angles-geo-paper."
+        "version 3, training split: angles-geo, the flight track. In no version of the suite: mine."
     )
 
 
