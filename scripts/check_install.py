@@ -1,7 +1,7 @@
 """Install each distribution as a user would, away from the checkout, and use it offline and read-only.
 
-The wheels are built from the working tree, and the git URL gives its last commit. Dependencies are the
-newest that fit, not those of the lock file. Needs only Python, git and a package index.
+The wheels are built from the source distributions of the working tree, and the git URL gives its last commit.
+Dependencies are the newest that fit, not those of the lock file. Needs only Python, git and a package index.
 """
 
 import json
@@ -19,6 +19,7 @@ ROOT = Path(__file__).resolve().parents[1]
 SCENARIO = "angles-geo"
 COMPILING, NOT_KEPT = "Compiling kernels", "Set NUMBA_CACHE_DIR"
 ASTRONOMY = {"truthgen", "astropy", "boinor", "pyerfa", "rasterio", "skyfield", "spiceypy"}
+LARGEST_SDIST_BYTES = 3_000_000  # about twice truthgen's, so that stray data shows
 STARTED = time.monotonic()
 
 
@@ -44,10 +45,12 @@ def installed(scratch: Path, name: str, requirement: str | Path) -> Sandbox:
 
 
 def build_wheels(scratch: Path) -> tuple[Path, Path]:
-    """Of truthgen, by way of its sdist, and of truthgen-filters."""
+    """Of truthgen and of truthgen-filters. With no option, `build` makes each from its unpacked sdist."""
     build = [new_environment(scratch / "builder", "build>=1.3") / "bin/pyproject-build", "--quiet"]
-    subprocess.run([*build, "--outdir", scratch / "dist", ROOT], check=True)
-    subprocess.run([*build, "--outdir", scratch / "dist", "--wheel", ROOT / "filters"], check=True)
+    for project in (ROOT, ROOT / "filters"):
+        subprocess.run([*build, "--outdir", scratch / "dist", project], check=True)
+    sizes = {path.name: path.stat().st_size for path in scratch.glob("dist/*.tar.gz")}
+    require(len(sizes) == 2 and max(sizes.values()) < LARGEST_SDIST_BYTES, "both sdists are small", sizes)
     (full,), (filters,) = scratch.glob("dist/truthgen-*.whl"), scratch.glob("dist/truthgen_filters-*.whl")
     return full, filters
 
@@ -77,6 +80,8 @@ def evaluate(sandbox: Sandbox, dataset: str, results: str) -> tuple[str, float]:
 def check_wheel(sandbox: Sandbox) -> float:
     generated = generate(sandbox, "dataset")
     evaluated, error_m = evaluate(sandbox, "dataset", "wheel-results")
+    suite = json.loads((sandbox.folder / "dataset/manifest.json").read_bytes())["suite"]
+    require(suite is not None, "the installed scenario is the frozen one")
     first = COMPILING in generated and COMPILING in evaluated and NOT_KEPT not in generated + evaluated
     require(first, "the first runs say that they compile", generated + evaluated)
     again = generate(sandbox, "dataset-again") + evaluate(sandbox, "dataset-again", "wheel-results-again")[0]

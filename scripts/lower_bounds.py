@@ -16,4 +16,4 @@ def requirements(folder: Path) -> list[str]:
 
 if __name__ == "__main__":
     for requirement in sorted({*requirements(ROOT), *requirements(ROOT / "filters")}):
-        print(requirement.replace(">=", "=="))
+        print(requirement.partition(",")[0].replace(">=", "=="))
