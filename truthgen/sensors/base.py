@@ -20,6 +20,7 @@ from truthgen.sensors.schedule import Schedule
 from truthgen.streams import Streams
 from truthgen.terrain.ground import Surfaces
 from truthgen.trajectories.flight import Flight
+from truthgen.trajectories.rotations import composed
 from truthgen.trajectories.settings.attitude import Quaternion
 
 
@@ -209,7 +210,7 @@ class MountedSensor(Sensor):
 
     def axes(self, flight: Flight, t_s: Floats) -> Rotation:
         """From the sensor's axes to ICRF."""
-        return flight.attitude(t_s) * Rotation.from_quat(self.mounting)
+        return composed(flight.attitude(t_s), Rotation.from_quat(self.mounting))
 
     def position_m(self, flight: Flight, t_s: Floats) -> Floats:
         r_m = flight.trajectory.state(t_s)[:, :3]

@@ -36,6 +36,7 @@ from truthgen.sensors.recorded.table import PERIOD_START
 from truthgen.streams import Streams
 from truthgen.trajectories.attitude import body_rates_rad_s
 from truthgen.trajectories.flight import Flight
+from truthgen.trajectories.rotations import composed
 
 _GRADES = read_toml(CATALOGS / "imu_grades.toml")
 _SIZES = ("white", "white_density", "bias", "markov", "walk", "quantum", "limit", "outlier")
@@ -170,12 +171,13 @@ class _Strapdown(MountedSensor):
     def _increments(self, flight: Flight, starts_s: Floats, stops_s: Floats) -> tuple[Floats, Floats]:
         edges_s, where = np.unique(np.concatenate([starts_s, stops_s]), return_inverse=True)
         first, last = where.reshape(2, -1)
-        axes, sensed_m_s = self.axes(flight, edges_s), flight.trajectory.sensed_velocity_m_s(edges_s)
+        body, sensed_m_s = flight.attitude(edges_s), flight.trajectory.sensed_velocity_m_s(edges_s)
+        axes = composed(body, Rotation.from_quat(self.mounting))
         if any(self.lever_arm_m):
             rates_rad_s = body_rates_rad_s(flight.attitude, edges_s, flight.stop_ns / NS_PER_S)
-            sensed_m_s = sensed_m_s + flight.attitude(edges_s).apply(np.cross(rates_rad_s, self.lever_arm_m))
-        turns_rad = (axes[first].inv() * axes[last]).as_rotvec()
-        halfway = axes[first] * Rotation.from_rotvec(turns_rad / 2)
+            sensed_m_s = sensed_m_s + body.apply(np.cross(rates_rad_s, self.lever_arm_m))
+        turns_rad = composed(axes[first].inv(), axes[last]).as_rotvec()
+        halfway = composed(axes[first], Rotation.from_rotvec(turns_rad / 2))
         return turns_rad, halfway.apply(sensed_m_s[last] - sensed_m_s[first], inverse=True)
 
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import BPoly
 from scipy.spatial.transform import Rotation
 
-from navcore.arrays import Floats
+from navcore.arrays import Bools, Floats, Ints
 from navcore.compiled.records import fields
 from navcore.errors import ConfigError
 from navcore.physics import commands
@@ -16,12 +17,15 @@ from truthgen.dynamics.trajectory import Trajectory
 from truthgen.geometry import lengths, units
 from truthgen.reference.sites import site_positions_m
 from truthgen.trajectories.events import relative_orbit
+from truthgen.trajectories.rotations import composed, from_orthonormal
 from truthgen.trajectories.settings.attitude import Hold, Phase, Pointing, Tracking
 
 Attitude = Callable[[Floats], Rotation]
 """Of times in seconds from the epoch, within the trajectory's span."""
 
 _PROBE_S = 2.0**-8  # for rates by differences: rounding and curvature both stay near 1e-13 rad/s
+# Between the two directions that fix an attitude: too small to fix it, and to give square axes.
+_OPEN_RAD, _SKEWED_RAD = 1e-6, 1e-3
 
 
 @dataclass(frozen=True)
@@ -55,13 +59,14 @@ class AttitudeBuilder:
         def attitude(t_s: Floats) -> Rotation:
             quaternions, current = np.empty((len(t_s), 4)), np.searchsorted(starts_s, t_s, side="right") - 1
             for index in np.unique(current):
-                quaternions[current == index] = laws[index](t_s[current == index]).as_quat()
-            return Rotation.from_quat(quaternions) * offset
+                rows = _rows(current == index)
+                quaternions[rows] = laws[index](t_s[rows]).as_quat()
+            return composed(Rotation.from_quat(quaternions), offset)
 
         return attitude
 
     def _pointed(self, name: str, phase: Pointing | Tracking) -> Attitude:
-        body_axes = _triad(np.array([phase.axis]), np.array([phase.second_axis]))[0]
+        body_axes = _triad(np.array([phase.axis]), np.cross([phase.axis], phase.second_axis))[0]
         body = phase.body or self.ephemeris.center
         if phase.type == "thrust" and not (len(self.thrust) or len(self.trajectory.burns)):
             raise ConfigError(f"attitude.{name}: there is no thrust or burn to point along")
@@ -72,11 +77,13 @@ class AttitudeBuilder:
             second = (
                 np.array([0.0, 0.0, 1.0]) if phase.type == "sun" else np.cross(orbit[:, 3:], orbit[:, :3])
             )
-            if np.any(lengths(np.cross(first, second)) <= 1e-6 * lengths(first) * lengths(second)):
+            normal, most = np.cross(first, second), lengths(first) * lengths(second)
+            if np.any((sizes := lengths(normal)) <= _OPEN_RAD * most):
                 raise ConfigError(
                     f"attitude.{name}: it points along the orbit normal, which leaves the roll open"
                 )
-            return Rotation.from_matrix(_triad(first, second) @ body_axes.T)
+            convert = Rotation.from_matrix if np.any(sizes < _SKEWED_RAD * most) else from_orthonormal
+            return convert(_triad(first, normal) @ body_axes.T)
 
         return law
 
@@ -100,7 +107,16 @@ class AttitudeBuilder:
         return units(blend + segment.along_velocity[:, None] * velocity)
 
     def _thrust_direction(self, t_s: Floats) -> Floats:
-        """The command under thrust; in a coast, a smooth turn from the last command to the next."""
+        segment, directions = commands.segment_at(self.thrust, t_s), np.empty((len(t_s), 3))
+        # Never one time out of several, as SciPy rounds a lone rotation in another way.
+        coasting, lit = _rows((segment < 0) | (np.arange(len(t_s)) < 2)), _rows(segment >= 0)
+        directions[coasting] = self._turning(t_s[coasting])
+        directions[lit] = self._commanded(self.thrust.take(segment[lit], axis=0), t_s[lit])
+        return directions
+
+    @cached_property
+    def _commands(self) -> tuple[Floats, Floats]:
+        """The times and directions of the burns, and of each end of the thrust's segments."""
         burns = self.trajectory.burns
         kicks_m_s = fields(commands.Burn, burns).delta_v_m_s
         counted = kicks_m_s.any(axis=1) & (commands.segment_at(self.thrust, burns[:, commands.BURN.t_s]) < 0)
@@ -109,31 +125,37 @@ class AttitudeBuilder:
         keys = np.vstack(
             [*(self._commanded(self.thrust, edge) for edge in edges_s), units(kicks_m_s[counted])]
         )
-        keys, keys_s = keys[np.argsort(keys_s)], np.sort(keys_s)
+        return np.sort(keys_s), keys[np.argsort(keys_s)]
 
-        index, fraction = np.divmod(np.interp(t_s, keys_s, np.arange(len(keys_s))), 1.0)
-        last, following = keys[index.astype(int)], keys[np.minimum(index.astype(int) + 1, len(keys) - 1)]
+    def _turning(self, t_s: Floats) -> Floats:
+        """In a coast: a smooth turn from the last command to the next."""
+        keys_s, keys = self._commands
+        whole, fraction = np.divmod(np.interp(t_s, keys_s, np.arange(len(keys_s))), 1.0)
+        turns, turn = np.unique(whole.astype(int), return_inverse=True)
+        last, following = keys[turns], keys[np.minimum(turns + 1, len(keys) - 1)]
         # A reversal has no plane of its own; the small term makes it turn in the orbit's.
-        start = self.trajectory.state(keys_s[index.astype(int)].clip(max=self.trajectory.knots_s[-1]))
+        start = self.trajectory.state(keys_s[turns].clip(max=self.trajectory.knots_s[-1]))
         about = np.cross(last, following)
         angle = np.arctan2(lengths(about), np.sum(last * following, axis=1))
         about = units(about + 1e-12 * units(np.cross(start[:, :3], start[:, 3:6])))
-        directions = Rotation.from_rotvec(about * (angle * fraction**2 * (3 - 2 * fraction))[:, None]).apply(
-            last
-        )
-        segment = commands.segment_at(self.thrust, t_s)
-        directions[segment >= 0] = self._commanded(self.thrust[segment[segment >= 0]], t_s[segment >= 0])
-        return directions
+        turned_rad = about.take(turn, axis=0) * (angle[turn] * fraction**2 * (3 - 2 * fraction))[:, None]
+        return Rotation.from_rotvec(turned_rad).apply(last.take(turn, axis=0))
 
 
 def body_rates_rad_s(attitude: Attitude, t_s: Floats, stop_s: float) -> Floats:
     early_s, late_s = (t_s - _PROBE_S).clip(min=0.0), (t_s + _PROBE_S).clip(max=stop_s)
-    return (attitude(early_s).inv() * attitude(late_s)).as_rotvec() / (late_s - early_s)[:, None]
+    return composed(attitude(early_s).inv(), attitude(late_s)).as_rotvec() / (late_s - early_s)[:, None]
 
 
-def _triad(first: Floats, second: Floats) -> Floats:
-    normal = units(np.cross(first, second))
-    return np.stack([units(first), normal, np.cross(units(first), normal)], axis=2)
+def _rows(chosen: Bools) -> slice | Ints:
+    """As a slice where they are together, since that copies nothing."""
+    rows = np.flatnonzero(chosen)
+    return slice(rows[0], rows[-1] + 1) if len(rows) and rows[-1] - rows[0] < len(rows) else rows
+
+
+def _triad(first: Floats, normal: Floats) -> Floats:
+    first, normal = units(first), units(normal)
+    return np.stack([first, normal, np.cross(first, normal)], axis=2)
 
 
 def _held(phase: Hold, before: Attitude | None) -> Attitude:
@@ -141,7 +163,7 @@ def _held(phase: Hold, before: Attitude | None) -> Attitude:
         start = before(np.array([phase.start_s]))[0]
     else:
         start = Rotation.from_quat(phase.quaternion or (0, 0, 0, 1))
-    return lambda t_s: start * Rotation.from_rotvec(np.outer(t_s - phase.start_s, phase.rate_rad_s))
+    return lambda t_s: composed(start, Rotation.from_rotvec(np.outer(t_s - phase.start_s, phase.rate_rad_s)))
 
 
 def _slewed(before: Attitude, after: Attitude, start_s: float, slew_s: float) -> Attitude:
@@ -155,4 +177,10 @@ def _slewed(before: Attitude, after: Attitude, start_s: float, slew_s: float) ->
         later *= 1 - 2 * np.pi / np.linalg.norm(later)
     rest = np.zeros(3)
     decay = BPoly.from_derivatives([0.0, slew_s], [[offset, (later - offset) / _PROBE_S, rest], [rest] * 3])
-    return lambda t_s: after(t_s) * Rotation.from_rotvec(decay((t_s - start_s).clip(0.0, slew_s)))
+
+    def slewing(t_s: Floats) -> Rotation:
+        since_s, offsets_rad = (t_s - start_s).clip(min=0.0), np.tile(decay(slew_s), (len(t_s), 1))
+        offsets_rad[since_s < slew_s] = decay(since_s[since_s < slew_s])
+        return composed(after(t_s), Rotation.from_rotvec(offsets_rad))
+
+    return slewing

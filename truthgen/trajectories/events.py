@@ -18,6 +18,7 @@ SAME_EVENT_S = 1.0
 """An event this soon after a burn is the one that triggered it, and one at the start does not stop a run."""
 
 _RESOLUTION_S = 1e-7
+_POINTS_AT_ONCE = 256  # a function takes little longer at so many times than at one
 # An event this near an end of the trajectory, on either side, is at that end. Rounding and the integrator's
 # error would otherwise decide whether it counts. Each is a centimetre or so of height at most.
 _APSIS_EDGE_S, _CROSSING_EDGE_S = 1e-3, 1e-5
@@ -130,11 +131,27 @@ def _crossings(function: Callable[[Floats], Floats], t_s: Floats, values: Floats
     if steps.size == 0:
         return np.zeros(0)
     before_s, after_s = t_s[steps], t_s[steps + 1]
-    for _ in range(int(np.log2(max((after_s - before_s).max() / _RESOLUTION_S, 1.0))) + 1):
-        middle_s = 0.5 * (before_s + after_s)
-        crossed = (function(middle_s) >= 0) != positive[steps]
-        before_s, after_s = np.where(crossed, before_s, middle_s), np.where(crossed, middle_s, after_s)
+    halvings = int(np.log2(max((after_s - before_s).max() / _RESOLUTION_S, 1.0))) + 1
+    at_once, zeros = max(int(np.log2(_POINTS_AT_ONCE / steps.size)), 1), np.arange(steps.size)
+    for left in range(halvings, 0, -at_once):
+        widths = [2**level for level in reversed(range(min(left, at_once)))]
+        times_s = _halved(before_s, after_s, widths)
+        is_short = (function(times_s[1:-1].ravel()) >= 0).reshape(-1, steps.size) == positive[steps]
+        first = np.zeros_like(zeros)
+        for width in widths:
+            first += width * is_short[first + (width - 1), zeros]
+        before_s, after_s = times_s[first, zeros], times_s[first + 1, zeros]
     return after_s
+
+
+def _halved(before_s: Floats, after_s: Floats, widths: list[int]) -> Floats:
+    """A row for each time that bisection might try. ``widths`` are the falling powers of two, down to 1."""
+    times_s = np.empty((2 * widths[0] + 1, len(before_s)))
+    times_s[0], times_s[-1] = before_s, after_s
+    for width in widths:
+        known_s = times_s[:: 2 * width]
+        times_s[width :: 2 * width] = 0.5 * (known_s[:-1] + known_s[1:])
+    return times_s
 
 
 def _with_ends(
