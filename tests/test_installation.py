@@ -27,7 +27,9 @@ def canonical(name):
 
 def pins(folder):
     """Name to lowest version, with the extras for users."""
-    return dict(re.fullmatch(r"([\w-]+)[>=]=([\d.]+)(?:,<[\d.]+)?", entry).groups() for entry in requirements(folder))
+    return dict(
+        re.fullmatch(r"([\w-]+)[>=]=([\d.]+)(?:,<[\d.]+)?", entry).groups() for entry in requirements(folder)
+    )
 
 
 def imported_modules(*folders):
