@@ -1,20 +1,27 @@
-"""Compiled kernels: one set of numba options, a cache, and calls by address.
+"""Compiled kernels: numba functions that are compiled no further than their use needs, and calls by address.
 
 Integrators and estimators take their models as addresses. Each side is then compiled and cached once,
 whatever the other is, which numba cannot do for a function passed as an argument.
 """
 
+import pkgutil
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 from numba import types
 from numba._dispatcher import compute_fingerprint
+from numba.core import event, typing
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
-from navcore.compiled.kernel_cache import cache_for
+from navcore.compiled import passing, stages
+from navcore.compiled.kernel_cache import KernelFiles
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Made = TypeVar("Made")
+Types = tuple[Any, ...]
 
 _addresses: dict[tuple[Any, bytes], int] = {}
 
@@ -24,7 +31,7 @@ def kernel(function: Function) -> Function:
 
     It cannot create or return arrays, nor assign one array to a slice of another.
     """
-    return _compiled(function)
+    return cast(Function, Kernel(function, is_inlined=False))
 
 
 def inlined(function: Function) -> Function:
@@ -32,16 +39,79 @@ def inlined(function: Function) -> Function:
 
     A call copies seven words or more for each array among its arguments, those inside tuples included.
     """
-    return _compiled(function, forceinline=True)
+    return cast(Function, Kernel(function, is_inlined=True))
 
 
-def _compiled(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options)(
-        function
-    )
-    if hasattr(dispatcher, "_cache"):  # absent under NUMBA_DISABLE_JIT
-        dispatcher._cache = cache_for(function)
-    return cast(Function, dispatcher)
+class _Overload(NamedTuple):
+    """What numba's dispatcher needs to know of a function that Python can call."""
+
+    signature: Any
+    entry_point: Callable[..., Any]
+    objectmode: bool = False
+
+
+class Kernel(CPUDispatcher):
+    """Other kernels get its body. Machine code is made only for calls from Python or by address."""
+
+    def __init__(self, function: Callable[..., Any], is_inlined: bool) -> None:
+        super().__init__(function, targetoptions=stages.OPTIONS)
+        self._is_inlined, self._files = is_inlined, KernelFiles(function)
+        self._bodies: dict[Types, stages.Body] = {}
+        self._addresses: dict[Types, int] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pkgutil.resolve_name, (f"{self.py_func.__module__}:{self.py_func.__qualname__}",)
+
+    @global_compiler_lock
+    def compile(self, arguments: Types) -> Callable[..., Any]:
+        """numba asks for this when Python calls with new types."""
+        if arguments not in self.overloads:
+            code = self._kept("wrapper", arguments, lambda: stages.make_wrapper(self._body(arguments)))
+            entry_point = stages.load_wrapper(code, self.py_func)
+            self.add_overload(_Overload(typing.signature(types.none, *arguments), entry_point))
+        return self.overloads[arguments].entry_point
+
+    @global_compiler_lock
+    def address(self, arguments: Types) -> int:
+        def make() -> stages.MachineCode:
+            _check_returns_nothing(self, (body := self._body(arguments)).signature)
+            return stages.make_machine_code(body)
+
+        if arguments not in self._addresses:
+            self._addresses[arguments] = stages.load_address(self._kept("address", arguments, make))
+        return self._addresses[arguments]
+
+    def get_call_template(self, given: Types, named: dict[str, Any]) -> tuple[Any, ...]:
+        """numba asks for this when another kernel calls. It would make a copy for each constant passed."""
+        python_signature, folded = self._compiler.fold_argument_types(given, named)
+        arguments = tuple(map(types.unliteral, folded))
+        template = typing.make_concrete_template(
+            self.__name__, self.__name__, [self._body(arguments).signature]
+        )
+        return template, python_signature, arguments, {}
+
+    def get_overload(self, arguments: Types) -> Any:
+        """The key under which numba knows the body."""
+        return self._body(tuple(arguments)).descriptor
+
+    @global_compiler_lock
+    def _body(self, arguments: Types) -> stages.Body:
+        if arguments not in self._bodies:
+            body = self._kept(
+                "body", arguments, lambda: stages.make_body(self.py_func, arguments, self._is_inlined)
+            )
+            stages.offer(body)
+            self._bodies[arguments] = body
+        return self._bodies[arguments]
+
+    def _kept(self, stage: str, arguments: Types, make: Callable[[], Made]) -> Made:
+        key = stage, arguments, stages.processor()
+        if (made := self._files.load(key)) is None:
+            details = {"dispatcher": self, "args": arguments, "return_type": None, "stage": stage}
+            with event.trigger_event("numba:compile", data=details):
+                made = make()
+            self._files.save(key, made)
+        return made
 
 
 def address_of(function: Callable[..., Any], *example_arguments: Any) -> int:
@@ -59,13 +129,18 @@ def address_of(function: Callable[..., Any], *example_arguments: Any) -> int:
 
 
 def _compiled_address(dispatcher: Any, example_arguments: tuple[Any, ...]) -> int:
-    argument_types = tuple(map(numba.typeof, example_arguments))
-    if argument_types not in dispatcher.overloads:
-        dispatcher.compile(argument_types)
-    compiled = dispatcher.overloads[argument_types]
-    if compiled.signature.return_type != types.none:
-        raise TypeError(f"{dispatcher.__name__} must return nothing to be called by address")
+    arguments = tuple(map(numba.typeof, example_arguments))
+    if isinstance(dispatcher, Kernel):
+        return dispatcher.address(arguments)
+    dispatcher.compile(arguments)  # a user's code, which has all of numba
+    compiled = dispatcher.overloads[arguments]
+    _check_returns_nothing(dispatcher, compiled.signature)
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+def _check_returns_nothing(dispatcher: Any, signature: Any) -> None:
+    if signature.return_type != types.none:
+        raise TypeError(f"{dispatcher.__name__} must return nothing to be called by address")
 
 
 @intrinsic
@@ -74,10 +149,10 @@ def call(typing_context: Any, address: Any, arguments: Any) -> Any:
     argument_types = [types.unliteral(member) for member in arguments]
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        convention = context.call_conv
+        convention = passing.among_kernels(context).call_conv
         function_type = convention.get_function_type(types.none, argument_types)
         callee = builder.inttoptr(values[0], function_type.as_pointer())
-        members = [builder.extract_value(values[1], i) for i in range(len(argument_types))]
+        members = [passing.member_of(builder, values[1], i) for i in range(len(argument_types))]
         status, _ = convention.call_function(builder, callee, types.none, argument_types, members)
         with builder.if_then(status.is_error, likely=False):
             convention.return_status_propagate(builder, status)

@@ -4,6 +4,7 @@ The folder is NUMBA_CACHE_DIR, or else the package's own, or else the user's cac
 that will be run, so a shared temporary folder is never a fallback.
 """
 
+import contextlib
 import functools
 import hashlib
 import logging
@@ -19,87 +20,70 @@ from typing import Any
 import numba
 from numba.core import caching, serialize
 
+_PYTHON = sys.implementation.cache_tag
 _OWN_IMPORT = re.compile(
     rb"^from ((?:navcore|navfilters|truthgen)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE
 )
 
 
-def cache_for(function: Callable[..., Any]) -> Any:
-    """What a numba dispatcher loads the function's machine code from, and saves it to."""
-    try:
-        return _DiskCache(function)
-    except RuntimeError:  # numba found no folder that it can write to
-        return _NoCache()
-
-
-class _Folders(caching.CompileResultCacheImpl):
-    # For a user without a home, numba would create "~" in the working folder, whoever owns that.
-    _locator_classes = [
-        locator
-        for locator in caching.CompileResultCacheImpl._locator_classes
-        if not ("UserWide" in locator.__name__ and os.path.expanduser("~") == "~")  # noqa: PTH111
-    ]
-
-
-class _DiskCache(caching.FunctionCache):
-    _impl_class = _Folders
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        # numba watches only a kernel's own file, and would run stale copies of the kernels that it calls.
-        sources = (numba.__version__, self._cache_file._source_stamp, _source_digest(function.__module__))
-        self._cache_file = _Files(Path(self.cache_path), self._impl.filename_base, _digest(sources))
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        try:
-            super().save_overload(signature, compiled)
-        except OSError as error:
-            _warn_not_kept(f"the cache cannot be written ({error.strerror})")
-
-
-class _NoCache(caching.NullCache):
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        _warn_not_kept("neither the installation nor the user's cache folder can be written")
-
-
-class _Files:
-    """One self-checking file for each signature and processor.
+class KernelFiles:
+    """One self-checking file for each key.
 
     numba numbers its files in an index that it writes separately. Workers that compile at the same time, or
     one killed between the two writes, can leave that index pointing at the wrong machine code.
     """
 
-    def __init__(self, folder: Path, name: str, sources: str) -> None:
-        self.folder, self.name, self.sources = folder, name, sources
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        # numba watches only a kernel's own file, and would run stale copies of the kernels that it calls.
+        self.sources = _source_digest(function.__module__)
 
     def load(self, key: Any) -> Any:
+        if not (self.sources and self.folder):
+            return None
         try:
-            seal, _, body = self._path(key).read_bytes().partition(b"\n")
+            seal, _, content = (self.folder / self._name(key)).read_bytes().partition(b"\n")
         except OSError:
             return None
-        if seal != self._seal(body):
+        if seal != self._seal(content):
             return None
-        saved_key, compiled = pickle.loads(body)
+        saved_key, compiled = pickle.loads(content)
         return compiled if saved_key == key else None
 
     def save(self, key: Any, compiled: Any) -> None:
-        body = serialize.dumps((key, compiled))
-        partial = self.folder / f"{uuid.uuid4().hex}.partial"
+        if not self.sources:  # typed at a prompt
+            return
+        if self.folder is None:
+            _warn_not_kept("neither the installation nor the user's cache folder can be written")
+            return
+        content, partial = serialize.dumps((key, compiled)), self.folder / f"{uuid.uuid4().hex}.partial"
         try:
-            partial.write_bytes(self._seal(body) + b"\n" + body)
-            partial.replace(self._path(key))
+            self.folder.mkdir(parents=True, exist_ok=True)
+            partial.write_bytes(self._seal(content) + b"\n" + content)
+            partial.replace(self.folder / self._name(key))
+        except OSError as error:
+            _warn_not_kept(f"the cache cannot be written ({error.strerror})")
         finally:
-            partial.unlink(missing_ok=True)
+            with contextlib.suppress(OSError):
+                partial.unlink()
 
-    def flush(self) -> None:
-        for path in self.folder.glob(f"{self.name}.*.nbc"):
-            path.unlink(missing_ok=True)
+    @functools.cached_property
+    def folder(self) -> Path | None:
+        """The first of numba's choices that can be written to."""
+        for kind in caching.CompileResultCacheImpl._locator_classes:
+            # For a user without a home, numba would create "~" in the working folder, whoever owns that.
+            if "UserWide" in kind.__name__ and os.path.expanduser("~") == "~":  # noqa: PTH111
+                continue
+            if locator := kind.from_function(self.function, self.function.__code__.co_filename):
+                return Path(locator.get_cache_path())
+        return None
 
-    def _path(self, key: Any) -> Path:
-        return self.folder / f"{self.name}.{_digest(key)[:16]}.nbc"
+    def _name(self, key: Any) -> str:
+        module, name = self.function.__module__.rpartition(".")[2], self.function.__name__
+        return f"{module}.{name}.{key[0]}.{_digest((key, self.function.__qualname__, _PYTHON))[:16]}.nbc"
 
-    def _seal(self, body: bytes) -> bytes:
-        return hashlib.sha256(self.sources.encode() + body).hexdigest().encode()
+    def _seal(self, content: bytes) -> bytes:
+        return hashlib.sha256(f"{numba.__version__} {self.sources}".encode() + content).hexdigest().encode()
 
 
 def _digest(value: object) -> str:

@@ -12,9 +12,8 @@ HEADER = "from navcore.compiled.jit import kernel\n"
 def package(root, tmp_path):
     """A package whose kernel `outer.g` calls `inner.f`."""
     package = tmp_path / "navcore"
-    (package / "compiled").mkdir(parents=True)
-    for name in ("__init__.py", "compiled/__init__.py", "compiled/jit.py", "compiled/kernel_cache.py"):
-        shutil.copy(root / "navcore" / name, package / name)
+    shutil.copytree(root / "navcore/compiled", package / "compiled", ignore=shutil.ignore_patterns("__*"))
+    (package / "__init__.py").touch()
     (package / "outer.py").write_text(
         HEADER + "from navcore import compiled, inner\n@kernel\ndef g():\n    return inner.f()\n"
     )
@@ -27,8 +26,13 @@ def set_result(package, value):
 
 
 def run(package, **variables):
-    """The kernel's result, how often it came from the cache, and any warning, in a new process."""
-    code = "from navcore.outer import g; print(g(), sum(g.stats.cache_hits.values()))"
+    """The kernel's result, how many stages were compiled for it, and any warning, in a new process."""
+    code = """
+from numba.core import event
+from navcore.outer import g
+with event.install_recorder("numba:compile") as recorder:
+    print(g(), len(recorder.buffer) // 2)
+"""
     environment = {k: v for k, v in os.environ.items() if k not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
     environment |= {"PYTHONDONTWRITEBYTECODE": "1", **variables}
     done = subprocess.run(
@@ -39,17 +43,17 @@ def run(package, **variables):
 
 
 def test_the_cache_is_refreshed_when_a_called_kernel_changes_or_a_file_is_damaged(package):
-    assert [run(package), run(package)] == [(1, 0, ""), (1, 1, "")]
+    assert [run(package), run(package)] == [(1, 3, ""), (1, 0, "")]  # two bodies, and machine code for one
     set_result(package, 2)
-    assert run(package) == (2, 0, "")
-    (cached,) = package.glob("__pycache__/outer.*.nbc")
+    assert run(package) == (2, 3, "")
+    (cached,) = package.glob("__pycache__/outer.g.wrapper.*.nbc")
     cached.write_bytes(cached.read_bytes()[:-100])
-    assert run(package) == (2, 0, "")
+    assert run(package) == (2, 1, "")
 
 
 def test_kernels_run_and_say_what_to_do_when_no_folder_can_be_written(package):
     # Files where the folders should be stop even root. scripts/check_install.py covers the user's cache.
     (package / "__pycache__").touch()
-    result, hits, warning = run(package, HOME=str(package / "outer.py"))
-    assert (result, hits) == (1, 0)
+    result, stages, warning = run(package, HOME=str(package / "outer.py"))
+    assert (result, stages) == (1, 3)
     assert warning.count("Set NUMBA_CACHE_DIR") == 1
