@@ -21,11 +21,14 @@ def pages() -> dict[str, str]:
     """The text of each page, by file name."""
     return {
         "scenario-keys.md": _page(
-            f"# Scenario keys\n\n[Scenarios](scenarios.md) and [sensors](sensors.md) explain them. {_SOURCE}",
+            "# Scenario keys\n\nThis page lists every key of a scenario file, table by table. "
+            f"[Scenarios](scenarios.md) and [sensors](sensors.md) explain the models behind them. {_SOURCE}",
             Scenario,
         ),
         "filter-settings.md": _page(
-            f"# Filter settings\n\n[Filters](filters.md) says where to give them. {_SOURCE}", FilterSettings
+            "# Filter settings\n\nThis page lists every setting of the built-in filters. "
+            f"[Filters](filters.md#settings-and-presets) says where to give them. {_SOURCE}",
+            FilterSettings,
         ),
     }
 

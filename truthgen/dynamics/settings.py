@@ -16,4 +16,5 @@ class Spacecraft(Section):
 
 class Integrator(Section):
     tolerance_m: Annotated[Number, Field(ge=1e-10, le=1e3)] = 1e-8
-    """The error allowed in position over one step; in velocity, this over the orbital time scale."""
+    """The position error allowed in one step. The velocity tolerance is this divided by the orbital time
+    scale."""

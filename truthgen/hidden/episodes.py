@@ -53,7 +53,7 @@ class Passing(Fact):
     count: Annotated[PositiveCount, Field(le=1000)] = 1
     """How many episodes each run draws. They may overlap."""
     probability: Share = 1.0
-    """That each one happens."""
+    """The probability that each episode occurs."""
 
     def episodes(self, name: str, streams: Streams) -> list["Episode[Any]"]:
         found = []

@@ -39,8 +39,8 @@ class Misidentified(SensorFault):
 
     type: Literal["misidentified"] = "misidentified"
     wrong: Share = 0.0
-    """The chance that a row names the nearest other one on board. With no list of places on board, it
-    changes names with another row of its time."""
+    """The probability that a measurement names the nearest other target in the onboard catalogue. If there is
+    no catalogue of positions, it swaps labels with another measurement of the same time."""
     missing: Share = 0.0
     """The chance that a row names none: its label is then -1, or empty."""
 

@@ -24,19 +24,20 @@ class Shaped(NamedTuple):
 
 
 class InitialError(Fact):
-    """The first guess errs otherwise than the prior says. At a factor of 1 its covariance is the prior's."""
+    """The a priori error does not follow the stated distribution. With a factor of 1, its covariance is still
+    the stated one."""
 
     type: Literal["initial_error"] = "initial_error"
     shape: Literal["gaussian", "uniform", "modes"] = "gaussian"
-    """On each of the axes."""
+    """The distribution of the error on each of the chosen axes."""
     axes: Annotated[tuple[Literal["x", "y", "z", "vx", "vy", "vz"], ...], Field(min_length=1)] = _AXES  # type: ignore[assignment]
-    """Those of the prior's frame: in "rtn", y is along the track."""
+    """The axes affected, in the prior's frame. In "rtn", y is along-track."""
     factor: Positive = 1.0
     """The true sigma over the stated one."""
     modes: Annotated[PositiveCount, Field(ge=2, le=1000)] = 2
-    """How many, evenly spaced and equally likely."""
+    """The number of modes, which are evenly spaced and equally likely."""
     mode_width: Annotated[Positive, Field(lt=1)] = 0.1
-    """The sigma of each, as a share of the whole."""
+    """The sigma of each mode, as a fraction of the overall sigma."""
 
     def applied(self, normal: Floats, rng: np.random.Generator) -> Shaped:
         center, spread, errors = np.zeros_like(normal), np.ones_like(normal), normal.copy()

@@ -42,15 +42,15 @@ class Moving(Passing):
 
 
 class HiddenBurn(Moving):
-    """A change of velocity that is in no plan: a manoeuvre, a vent or a leak. It uses no mass."""
+    """An unplanned change of velocity, such as a manoeuvre, a vent or a leak. It uses no mass."""
 
     type: Literal["burn"] = "burn"
     start_s: Range[AfterEpoch]
     """Seconds from the epoch. Here and below, [least, most] is drawn uniformly for each episode."""
     duration_s: Range[AfterEpoch] | None = None
-    """Of a steady push, fixed on ICRF axes. Default: an impulse."""
+    """The duration of a constant acceleration, fixed on ICRF axes. Default: an impulse."""
     delta_v_m_s: PositiveRange
-    """Its size."""
+    """The magnitude of the delta-v."""
     direction: Triple | None = None
     """Default: drawn uniformly over the sphere."""
     frame: Literal["icrf", "vnb", "rtn"] = "rtn"
@@ -78,7 +78,7 @@ class Storm(Moving):
     duration_s: Range[AfterEpoch]
     """From its onset until it has died away."""
     factor: PositiveRange
-    """On the density, at its peak."""
+    """The factor on the density at the storm's peak."""
 
 
 @dataclass(frozen=True)

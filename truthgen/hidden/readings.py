@@ -43,8 +43,8 @@ class SensorFault(Passing):
     sensor: Name
     """Its name under [sensors]."""
     target: Count | str | None = None
-    """The one station, landmark, star or satellite that it touches, or "drawn" for one of those seen during
-    the episode. Default: all."""
+    """The single station, landmark, star or satellite that is affected, or "drawn" for a random one of those
+    seen during the episode. Default: all."""
 
     def columns(self) -> Iterable[str]:
         """Those that it names."""

@@ -11,17 +11,17 @@ from truthgen.trajectories.settings.initial_state import Dispersion, Sigmas
 
 
 class Prior(Dispersion):
-    """What a filter is told at the start of each arc."""
+    """The a priori estimate and covariance that a filter gets at the start of each arc."""
 
     position_sigma_m: Sigmas = (1000.0, 1000.0, 1000.0)
     """One number, or one for each axis."""
     velocity_sigma_m_s: Sigmas = (1.0, 1.0, 1.0)
-    """The same."""
+    """The same for velocity."""
     attitude_sigma_rad: Positive = 1e-3
     """About each body axis, where the scenario has an attitude."""
     mean: Literal["drawn", "nominal", "truth"] = "drawn"
-    """The truth plus an error drawn from the sigmas; the nominal orbit with the dispersion's sigmas; or the
-    truth itself, as some papers do, which gives it away."""
+    """The a priori mean: the truth plus an error drawn from these sigmas; the nominal state, with the
+    dispersion's sigmas; or the truth itself, as in some papers, which reveals it."""
     arcs_s: tuple[Window, ...] = ()
     """[start, stop] pairs. Filters start afresh in each and are scored only there. Default: one whole arc."""
 
@@ -43,7 +43,8 @@ class Prior(Dispersion):
 
 
 class Scoring(Section):
-    """The epochs at which estimates are due: a grid in each arc, and its end unless an event sets that."""
+    """The epochs at which estimates are due: a regular grid in each arc, and the arc's end unless an event
+    sets that."""
 
     step_s: Positive | None = None
     """Default: the scenario's step_s. The truth table gains any of these epochs that it lacks."""
@@ -59,4 +60,4 @@ class Scoring(Section):
 
 class Onboard(Section):
     gravity_degree: Count = 8
-    """The degree to which the dataset hands filters each gravity field."""
+    """The degree of the onboard gravity fields, which are the ones that filters get."""

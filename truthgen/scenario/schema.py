@@ -39,16 +39,17 @@ class Scenario(Section):
     """A checked scenario, from `load_scenario` or `truthgen.parts`. Its attributes are the scenario keys."""
 
     name: str
-    """Shown in reports."""
+    """The scenario's name, which is shown in reports."""
     description: str = ""
-    """One line."""
+    """A one-line description."""
     epoch: Epoch | None = None
     """A date and its scale: UTC, TAI, TT, TDB or GPS. Times in seconds count SI seconds from it. Required,
     unless an imported file gives it."""
     duration_s: Annotated[Number, Field(ge=1e-3, le=MAX_DURATION_S)] | None = None
-    """An event may end a run sooner. With [trajectory], the default is its whole length."""
+    """The length of a run, unless an event ends it sooner. With [trajectory], the default is that
+    trajectory's whole length."""
     step_s: Positive
-    """Of the truth table, which includes both ends."""
+    """The time between rows of the truth table, which includes both ends of the run."""
     runs: Annotated[PositiveCount, Field(le=MAX_RUNS)] = 1
     """Default for --runs."""
     seed: Count = 0
@@ -56,7 +57,8 @@ class Scenario(Section):
     kernels: tuple[FileName, ...] = ()
     """Further SPICE kernels. Every path in a scenario is relative to its file, or to a --data folder."""
     earth_orientation: Literal["iers", "model"] = "iers"
-    """Measured parameters, or none of them, for epochs that the IERS series do not reach."""
+    """Use the measured Earth orientation parameters, or the model alone for epochs that the IERS series do
+    not cover."""
     center: EarthOrMoon | None = None
     """The origin of every state in the dataset. Default: that of the initial state."""
 
@@ -78,12 +80,12 @@ class Scenario(Section):
     terrain: Ground = Ground()
     sensors: dict[Name, AnySensor] = {}
     hidden: dict[Name, AnyFact] = {}
-    """Ways in which the truth differs from what the vehicle is told."""
+    """Deliberate differences between the truth and what filters are told."""
     prior: Prior = Prior()
     scoring: Scoring = Scoring()
     onboard: Onboard = Onboard()
     vehicles: dict[Name, Vehicle] = {}
-    """Besides the first, which the rest of the scenario describes."""
+    """Vehicles in addition to the first, which the rest of the scenario describes."""
     filters: dict[Name, dict[str, Any]] = {}
     """Filter settings to recommend: under an estimator's name, a new preset's name, or "all"."""
 

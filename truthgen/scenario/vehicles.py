@@ -23,7 +23,8 @@ class Vehicle(Section):
     """Another [vehicle](vehicles.md). A key that the scenario also has means the same here."""
 
     orbit: Literal["broadcast", "estimated"] = "broadcast"
-    """Filters are told its orbit and clock, with errors; or they estimate them, and are scored on it."""
+    """Whether filters receive its orbit and clock with errors, or estimate them and are scored on the
+    result."""
     broadcast: VehicleBroadcast = VehicleBroadcast()
     clock: LinkClock = Clock.model_validate({"oscillator": "rubidium"})
     initial_state: InitialState

@@ -130,7 +130,8 @@ class Sensor(Section):
     recorded: FileName | Annotated[tuple[FileName, ...], Field(min_length=1)] | None = None
     """One or more files of [real measurements](../guides/use-flight-data.md), in place of simulated ones."""
     schedule: Schedule | None = Field(default=None, validate_default=True)
-    """Required, unless the measurements are recorded. Of those it keeps the nearest to each of its times."""
+    """When the sensor measures. It is required unless the measurements are recorded, in which case it keeps
+    the one nearest to each scheduled time."""
     dropouts: Dropouts = Dropouts()
 
     @field_validator("schedule")

@@ -37,7 +37,7 @@ class Limb(Section):
     height_noise_m: NonNegative = 0.0
     """Of each point that is sighted."""
     substellar_bias_rad: NonNegative = 0.0
-    """Round the limb, in the point taken to lie under the star; constant over a run."""
+    """The error along the limb in locating the point below the star, constant over a run."""
     substellar_noise_rad: NonNegative = 0.0
     """The same, for each sighting."""
 
@@ -84,7 +84,8 @@ class _Disc:
 
 
 class StarHorizon(Sensor):
-    """Each sighting wants a star a quarter turn round the limb from the last, starting in the orbit plane."""
+    """A star's elevation above a body's limb, and the body's apparent radius. The first star is sought in the
+    orbit plane, and each later one a quarter turn round the limb from the last."""
 
     type: Literal["star_horizon"] = "star_horizon"
     body: Literal["nearer", "earth", "moon"] = "nearer"
@@ -97,9 +98,10 @@ class StarHorizon(Sensor):
     half_angle_deg: Annotated[Positive, Field(ge=1, le=60)] = 9.0
     """Of the round field of view, which is centred on the limb."""
     stars: Literal["hipparcos", "synthetic"] = "hipparcos"
-    """The catalogue star nearest the wanted place, or one put 3 deg above the nominal trajectory's limb."""
+    """Use the catalogue star nearest to the desired place, or a synthetic star 3 deg above the limb as seen
+    from the nominal trajectory."""
     max_magnitude: Annotated[Number, Field(ge=1, le=7)] = 5.0
-    """Of catalogue stars."""
+    """The faintest magnitude of a catalogue star."""
     lit_limb: StrictBool = True
     """The horizon under the star must be in sunlight, and at most half the limb can be fitted."""
     sun_exclusion_deg: Degrees = 15.0
@@ -107,9 +109,9 @@ class StarHorizon(Sensor):
     oblate: StrictBool = True
     """The Earth is the WGS 84 ellipsoid."""
     aberration: StrictBool = True
-    """With light time."""
+    """Apply aberration and light time."""
     errors: AngleErrors = AngleErrors()
-    """The camera's own, on the elevation."""
+    """The camera's own errors in the elevation."""
     radius_errors: AngleErrors = AngleErrors()
     earth: Limb = Limb()
     moon: Limb = Limb()

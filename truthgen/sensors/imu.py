@@ -47,9 +47,9 @@ ErrorsType = type[Errors]  # the name `type` is taken inside a sensor
 
 class _Alignment(Section):
     misalignment_rad: NonNegative = 0.0
-    """A constant turn of the whole triad, about each axis."""
+    """A constant misalignment of the whole triad, about each axis."""
     nonorthogonality_rad: NonNegative = 0.0
-    """Constant leaks of y and z into x, and of z into y."""
+    """Constant cross-axis coupling of y and z into x, and of z into y."""
 
 
 class GyroErrors(_Alignment, AngularRateErrors):
@@ -72,8 +72,8 @@ class _Strapdown(MountedSensor):
     output: Literal["increments", "rates"] = "increments"
     """Rates are the increments over the period. Errors are stated for rates either way."""
     drift: Literal["mean", "instant"] = "mean"
-    """A sample has the mean of the Markov error and the walk over its period, as a real one does; or
-    their values at its end, as in datasets whose manifests lack this key."""
+    """Whether a sample has the mean of the Gauss-Markov error and the random walk over its period, as a real
+    one does, or their values at its end, as in datasets whose manifests lack this key."""
 
     @model_validator(mode="before")
     @classmethod

@@ -39,7 +39,8 @@ _ANGLES = {
 
 
 class Lidar(MountedSensor):
-    """Instantaneous geometry, which a two-way range tagged at its bounce matches to first order."""
+    """Range and angles to landmarks. The geometry is instantaneous, which matches a two-way range tagged at
+    its bounce time to first order."""
 
     type: Literal["lidar"] = "lidar"
     body: EarthOrMoon = "moon"
@@ -59,8 +60,8 @@ class Lidar(MountedSensor):
     range: StrictBool = True
     """Without it, this is a landmark camera."""
     angles: Literal["site", "body", "both", "none"] = "site"
-    """Of the vehicle from the site (azimuth from north through east), of the site on the sensor's axes
-    (azimuth from z towards x, elevation towards y), or both."""
+    """Which angles are measured: of the vehicle from the site (azimuth from north through east), of the site
+    on the sensor's axes (azimuth from z towards x, elevation towards y), both or none."""
     range_errors: LengthErrors = LengthErrors()
     angle_errors: AngleErrors = AngleErrors()
 

@@ -45,11 +45,11 @@ class _Optical(Sensor):
     """The body sighted, taken as a sphere."""
     errors: AngleErrors = AngleErrors()
     body_position_sigma_m: NonNegative = 0.0
-    """White error, on each axis, in where the ephemeris puts the body."""
+    """A white error in the body's ephemeris position, on each axis."""
     light_time: StrictBool = True
     """See the body where it was when the light left it."""
     aberration: StrictBool = True
-    """From the vehicle's velocity in the solar system."""
+    """Apply the aberration caused by the vehicle's velocity in the solar system."""
     occultation: StrictBool = True
     """No sample while the Earth or the Moon hides the body's centre or the star."""
     sun_exclusion_deg: Degrees = 10.0

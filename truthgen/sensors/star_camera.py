@@ -31,12 +31,13 @@ from truthgen.trajectories.flight import Flight
 
 
 class StarCamera(MountedSensor):
-    """Looks along its z axis, and gives the rotation from its axes to ICRF, turned by its errors."""
+    """A star tracker. It looks along its z axis, and reports the rotation from its axes to ICRF, perturbed by
+    its errors."""
 
     type: Literal["star_camera"] = "star_camera"
     errors: AngleErrors = AngleErrors()
     roll_errors: AngleErrors | None = None
-    """About the boresight, where they are larger. Default: as errors."""
+    """The errors about the boresight, which are usually larger. Default: the same as errors."""
     sun_exclusion_deg: Degrees = 30.0
     """No sample with an unhidden Sun this near the boresight; 0 turns it off."""
     body_exclusion_deg: Degrees = 20.0
@@ -44,7 +45,7 @@ class StarCamera(MountedSensor):
     off_under_thrust: StrictBool = True
     """No sample under finite thrust, or near an impulsive burn."""
     burn_outage_s: NonNegative = 30.0
-    """How near, before and after."""
+    """The length of the outage before and after an impulsive burn."""
 
     def errors_by_quantity(self) -> dict[str, Errors]:
         return {"angle_x": self.errors, "angle_y": self.errors, "angle_z": self.roll_errors or self.errors}

@@ -25,7 +25,7 @@ class SyntheticCraters(Section):
     seed: Annotated[Count, Field(lt=2**63)] = 0
     """The craters are the same in every run, whatever the campaign's seed."""
     density_per_km2: Annotated[Positive, Field(le=1.5)] = 0.034
-    """Of those over 1 km across. The default is the Moon's mean."""
+    """The density of craters over 1 km across. The default is the Moon's mean."""
     min_diameter_m: Annotated[Number, Field(ge=1)] = 8.0
     """None is smaller."""
     per_image: Annotated[Number, Field(ge=1)] = 50.0

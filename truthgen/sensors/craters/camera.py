@@ -44,11 +44,11 @@ class CatalogErrors(Section):
     """How far craters are from their listed places: one sigma on each axis, drawn for each run."""
 
     sigma_m: NonNegative = 1.0
-    """Of each crater on its own."""
+    """The independent position error of each crater."""
     diameter_share: Annotated[Number, Field(ge=0, le=1)] = 0.005
-    """The same, as a share of its diameter. The two add in quadrature."""
+    """A further independent error, as a fraction of the crater's diameter. The two add in quadrature."""
     shift_m: NonNegative = 0.0
-    """Of the whole catalogue together."""
+    """A common shift of the whole catalogue (map-tie error)."""
 
 
 class CraterCamera(MountedSensor):
@@ -61,23 +61,23 @@ class CraterCamera(MountedSensor):
     """With a catalogue, this table adds craters that are smaller than any in it."""
     catalog_errors: CatalogErrors = CatalogErrors()
     field_of_view_deg: Annotated[Positive, Field(le=120)] = 60.0
-    """From side to side."""
+    """The full width of the field of view."""
     pixels: PositiveCount = 1024
-    """The same."""
+    """The width of the image."""
     min_diameter_px: Positive = 10.0
-    """Of the short axis of a crater's rim."""
+    """The smallest minor axis of a crater's rim in the image."""
     max_diameter_px: Positive = 300.0
-    """Of its long axis."""
+    """The largest major axis of a crater's rim in the image."""
     min_elevation_deg: Annotated[Number, Field(ge=1, le=90)] = 20.0
-    """Of the camera above the level at the crater."""
+    """The lowest elevation of the camera, seen from the crater."""
     min_sun_elevation_deg: _Elevation = 5.0
-    """At the crater. Lower, shadows hide the rim."""
+    """The lowest elevation of the Sun at the crater. Below it, shadows hide the rim."""
     max_sun_elevation_deg: _Elevation = 80.0
-    """Higher, there is no shading."""
+    """The highest elevation of the Sun at the crater. Above it, there is no shading."""
     targets: Annotated[PositiveCount, Field(le=100)] = 6
     """The most craters that it looks for in an image; the largest are kept."""
     miss_probability: Probability = 0.2
-    """The chance that one of those is not found."""
+    """The probability that one of those craters is not detected."""
     errors: PixelErrors = PixelErrors.model_validate({"white_px": 1.0})
 
     @model_validator(mode="after")

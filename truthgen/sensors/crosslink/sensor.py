@@ -34,7 +34,8 @@ _NEAREST_M = 0.01
 
 
 class Crosslink(Sensor):
-    """Links to other [vehicles](vehicles.md). Slow terms under the errors are common to all of them."""
+    """Links to other [vehicles](vehicles.md). Biases and other correlated error terms are common to all of
+    them."""
 
     type: Literal["crosslink"] = "crosslink"
     vehicles: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
@@ -49,7 +50,8 @@ class Crosslink(Sensor):
     frequency_hz: Positive = 2492.028e6
     """Of the carrier, for Doppler. The default is LunaNet's."""
     min_elevation_deg: Annotated[Number, Field(ge=-90, le=90)] = -90.0
-    """Over the first vehicle's horizontal plane, about the body that looks the larger from it."""
+    """The lowest elevation above the first vehicle's local horizontal, relative to whichever body appears
+    larger from it."""
     grazing_altitude_m: NonNegative = 0.0
     """A signal must pass this far above the Earth and the Moon, or else above the lower of its ends."""
     max_range_m: Positive | None = None

@@ -31,8 +31,8 @@ class Broadcast(Section):
     tau_s: NonNegative = 7200.0
     """Each is a Gauss-Markov process for each satellite, with this correlation time; 0 makes them white."""
     clock_walk_m_sqrt_s: NonNegative = 0.0
-    """Between the epochs at which a file tabulates a clock, the real one leaves the straight line by a random
-    walk of this size. Clocks that are not tabulated are taken to be so every 900 s."""
+    """A random walk of each satellite clock about the straight line between the epochs at which a file
+    tabulates it. For clocks that are not tabulated, those epochs are taken to be 900 s apart."""
 
     def clock_errors(self, constellation: Constellation) -> dict[str, float] | None:
         """Of that walk, for a filter."""

@@ -25,9 +25,9 @@ class Clock(Section):
     h_minus_2_hz: NonNegative | None = None
     """Random-walk frequency noise, in place of the oscillator's."""
     offset_sigma_s: NonNegative = 1e-5
-    """At the epoch."""
+    """The sigma of the clock offset at the epoch."""
     rate_sigma: NonNegative = 1e-9
-    """At the epoch, in s/s."""
+    """The sigma of the clock drift at the epoch, in s/s."""
     relativity: StrictBool = False
     """The clock keeps the vehicle's proper time: times c, it gains up to 0.21 m/s on GPS time."""
 

@@ -21,11 +21,11 @@ class Link(Section):
     enabled: StrictBool = True
     """Without the link budget every satellite in sight is tracked, and only the stated errors are added."""
     transmit_power_dbw: Number = 14.3
-    """Into the satellite's antenna."""
+    """The power fed to the satellite's antenna."""
     transmit_pattern: FileName | None = None
     """A table of degrees from the boresight and dBi, or a grid that also has azimuth. Default: built in."""
     antenna_gain_dbi: Number = 3.0
-    """Of the receiver, in every direction."""
+    """The gain of the receiving antenna, which is the same in every direction."""
     earth_antenna_gain_dbi: Number | None = None
     """Peak gain of a second antenna that points at the Earth; the better of the two is used."""
     earth_antenna_beamwidth_deg: Positive = 30.0
@@ -37,16 +37,16 @@ class Link(Section):
     threshold_db_hz: Number = 25.0
     """A weaker signal is not tracked."""
     code_bandwidth_hz: Positive = 0.2
-    """Of the delay-lock loop."""
+    """The bandwidth of the delay-lock loop."""
     correlator_spacing_chips: Annotated[Positive, Field(le=1)] = 0.5
     """From early to late."""
     frequency_bandwidth_hz: Positive = 0.5
-    """Of the frequency-lock loop."""
+    """The bandwidth of the frequency-lock loop."""
     phase_bandwidth_hz: Positive = 15.0
-    """Of the phase-lock loop."""
+    """The bandwidth of the phase-lock loop."""
     weak_signal_db_hz: Number = 35.0
-    """At and under this C/N0 that loop's variance is doubled, as it is near threshold. 0 turns that off,
-    as in datasets whose manifests lack this key."""
+    """At and below this C/N0, the frequency-lock loop's variance is doubled, since it is near its threshold.
+    0 turns that off, as in datasets whose manifests lack this key."""
     integration_s: Positive = 0.02
     """Coherent integration time."""
 

@@ -15,9 +15,10 @@ _PROBE_S = 0.05
 
 class Antenna(Section):
     offset_m: Triple = (0.0, 0.0, 0.0)
-    """Of its phase centre, from the centre of mass."""
+    """The position of the antenna's phase centre, relative to the centre of mass."""
     axes: Literal["orbit", "body"] = "orbit"
-    """Radial, along-track and cross-track about the Earth; or the body's, which needs an attitude."""
+    """The axes of the offset: radial, along-track and cross-track about the Earth, or body axes, which need
+    an attitude."""
 
     def states(self, flight: Flight, ephemeris: Ephemeris, t_s: Floats) -> Floats:
         """Earth-centred."""

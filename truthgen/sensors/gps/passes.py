@@ -54,19 +54,19 @@ def _latest(values: Floats, marks: Bools) -> Floats:
 
 
 class Multipath(Section):
-    """Errors of a code that depend on the pass. Each frequency has its own."""
+    """Pseudorange errors that depend on the pass. Each frequency has its own."""
 
     sigma_m: NonNegative = 0.0
-    """Of a Gauss-Markov error that starts afresh with each pass."""
+    """The sigma of a Gauss-Markov error that restarts with each pass."""
     tau_s: Positive = 300.0
     """Its correlation time."""
     zenith_bias_m: NonNegative = 0.0
-    """A bias that is drawn once for each run, and goes as the sine of the elevation: an antenna's code
-    is seldom centred where its phase is."""
+    """The sigma of a bias that is drawn once for each run and is proportional to the sine of the elevation.
+    It represents the offset between an antenna's code and phase centres."""
     horizon_white_m: NonNegative = 0.0
     """White noise at and under the local horizontal, for an antenna that faces up in a low orbit."""
     fading_deg: Positive = 16.0
-    """That noise falls by a factor of e with each rise of so much in elevation."""
+    """The rise in elevation over which that noise falls by a factor of e."""
 
     def draw(self, passes: Passes, elevation_deg: Floats, streams: Streams) -> dict[str, Floats]:
         terms = {}
@@ -84,7 +84,7 @@ class Multipath(Section):
 
 
 class Carrier(Section):
-    """A phase is out by a whole number of cycles, which is drawn for each pass and frequency."""
+    """Errors of the carrier phase, which has an integer ambiguity drawn for each pass and frequency."""
 
     walk_m_sqrt_s: NonNegative = 2e-4
     """A random walk on each frequency. It stands for wind-up, antenna patterns and multipath."""
@@ -93,7 +93,7 @@ class Carrier(Section):
     slip_cycles: Positive = 10.0
     """The sigma of a slip on each frequency. It is rounded away from zero."""
     flagged_share: Annotated[NonNegative, Field(le=1)] = 1.0
-    """Of the slips, those that the receiver notices, and that restart its lock_time_s."""
+    """The fraction of slips that the receiver detects, and that therefore restart its lock_time_s."""
 
     def slips(self, count: int, streams: Streams) -> tuple[Bools, Bools]:
         """The rows that slip, and those of them that are flagged."""

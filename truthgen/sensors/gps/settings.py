@@ -40,17 +40,18 @@ class ReceiverSettings(Sensor):
     """What is reported. Those that end in 2 are on the second frequency. For recorded data the default is the
     empty list, which stands for all that the file has."""
     channels: PositiveCount = 12
-    """The most satellites at a time; the strongest are kept."""
+    """The largest number of satellites tracked at a time. The strongest are kept."""
     mask_height_m: NonNegative = 100e3
     """A ray that comes this near the Earth's sphere is not used."""
     mask_elevation_deg: Annotated[Number, Field(ge=-90, lt=90)] | None = None
     """A satellite under this angle above the local horizontal is not used."""
     blocking: Literal["ray", "line"] = "ray"
-    """With "line", the Earth blocks the endless line through both ends, and the Moon blocks nothing."""
+    """What an occulting body must intersect. With "line", the Earth blocks a signal if it meets the infinite
+    line through both ends, and the Moon blocks nothing."""
     shapiro: StrictBool = False
     """The gravity of the Earth and the Moon delays each signal, by 1 to 7 cm."""
     system_bias_sigma_m: NonNegative = 30.0
-    """The receiver's constant delay of each further system against the first."""
+    """The sigma of the receiver's inter-system bias, for each system after the first."""
     code_biases: _Files = ()
     """Recorded data: DCB or Bias-SINEX files, whose delays are taken out of the codes."""
     codes: tuple[str, ...] = ()

@@ -16,7 +16,7 @@ class Troposphere(Section):
     zenith_delay_m: NonNegative = USUAL_ZENITH_DELAY_M
     """At sea level; it falls by a factor of e in 8 km. Filters are told it."""
     zenith_sigma_m: NonNegative = 0.02
-    """The part that they are not told: a Gauss-Markov process at each station."""
+    """The sigma of the delay that filters are not told, a Gauss-Markov process at each station."""
     tau_s: Positive = 21600.0
     """Its correlation time."""
     refraction: StrictBool = False

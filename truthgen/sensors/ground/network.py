@@ -44,7 +44,7 @@ class Site(Section):
     latitude_deg: Annotated[Number, Field(ge=-90, le=90)]
     """Geodetic."""
     longitude_deg: Annotated[Number, Field(ge=-360, le=360)]
-    """East."""
+    """East longitude."""
     height_m: Annotated[Number, Field(gt=LOWEST_M, lt=HIGHEST_M)] = 0.0
     """Above the ellipsoid."""
 

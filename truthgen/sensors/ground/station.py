@@ -51,7 +51,7 @@ class StationBiases(Section):
 
 
 class GroundStation(GroundSensor):
-    """Tracking from the ground. Slow terms under the errors are common to all stations."""
+    """Tracking from the ground. Biases and other correlated error terms are common to all stations."""
 
     type: Literal["ground_station"] = "ground_station"
     observables: Annotated[tuple[_Observable, ...], Field(min_length=1)] = ("range", "range_rate")

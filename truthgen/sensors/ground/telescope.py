@@ -42,7 +42,8 @@ class Telescope(GroundSensor):
     max_sun_elevation_deg: Annotated[Number, Field(ge=-90, le=90)] = -12.0
     """It is night at a station while the Sun is lower than this."""
     refraction: StrictBool = False
-    """The air raises the vehicle less than the stars behind it, by 1 arcsecond at 700 km and 45 degrees."""
+    """Apply parallactic refraction: the air raises the vehicle less than the stars behind it, by 1 arcsecond
+    at 700 km and 45 degrees."""
     station_bias_rad: NonNegative = 0.0
     """A constant on each angle, one sigma, drawn for each station in each run."""
     errors: AngleErrors = AngleErrors.model_validate({"white_rad": 5e-6})

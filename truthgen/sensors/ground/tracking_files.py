@@ -31,7 +31,7 @@ _CLEARLY = 3.0  # how much better one reading of a two-way range must fit than t
 
 
 class Tdm(Section):
-    """What a recorded Tracking Data Message leaves open."""
+    """Conventions that a recorded Tracking Data Message does not state."""
 
     vehicle: str | None = None
     """Its name as a participant, where the files track several."""

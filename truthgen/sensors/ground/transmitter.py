@@ -13,13 +13,13 @@ class Transmitter(Section):
     """For one-way Doppler. Filters estimate its offset and its drift."""
 
     frequency_hz: Positive
-    """The nominal one. The measurement is the received frequency less this."""
+    """The nominal frequency. The measurement is the received frequency minus this."""
     offset_sigma_hz: NonNegative = 1000.0
-    """At the epoch."""
+    """The sigma of the frequency offset at the epoch."""
     drift_sigma_hz_s: NonNegative = 1e-4
-    """Of a rate that is constant over a run."""
+    """The sigma of the frequency drift, which is constant over a run."""
     walk_hz_sqrt_s: NonNegative = 0.0
-    """A random walk of the frequency; this after one second."""
+    """A random walk of the frequency, as its sigma after one second."""
 
     def doppler_hz(
         self, rate_m_s: Floats, delays_m_s: dict[str, Floats], clock_m_s: Floats

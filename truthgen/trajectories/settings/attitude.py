@@ -46,7 +46,8 @@ class _Pointing(_Phase):
     axis: _Axis = (0.0, 0.0, 1.0)
     """The body axis that points."""
     second_axis: _Axis = (0.0, 1.0, 0.0)
-    """The body axis kept as near as it can be to the negative orbit normal; for the Sun, to ICRF z."""
+    """The body axis that is kept as near as possible to the negative orbit normal or, when pointing at the
+    Sun, to ICRF z."""
     body: EarthOrMoon | None = None
     """The body of that orbit, and of the nadir or the site. Default: the centre."""
 
@@ -59,13 +60,14 @@ class _Pointing(_Phase):
 
 
 class Pointing(_Pointing):
-    """At the body's centre, at the Sun, or along the thrust and burns, turning between them in coasts."""
+    """Point a body axis at the nadir, at the Sun, or along the thrust and the burns. In the last case the
+    vehicle turns between them while it coasts."""
 
     type: Literal["nadir", "sun", "thrust"]
 
 
 class Tracking(_Pointing):
-    """At another body, or at a site on the surface."""
+    """Point a body axis at another body, or at a site on the surface."""
 
     type: Literal["target"] = "target"
     target: BodyName | None = None
@@ -73,7 +75,7 @@ class Tracking(_Pointing):
     latitude_deg: Annotated[Number, Field(ge=-90, le=90)] | None = None
     """In place of target: a site on the surface of body."""
     longitude_deg: Annotated[Number, Field(ge=-360, le=360)] | None = None
-    """East."""
+    """East longitude."""
 
     @model_validator(mode="after")
     def _has_one_target(self) -> "Tracking":

@@ -9,32 +9,34 @@ from truthgen.limits import MAX_DURATION_S
 
 
 class Descent(Section):
-    """A coast to perilune, then powered flight along a great circle. Heights count from the site's ground."""
+    """A coast to perilune, then powered flight along a great circle. Heights are measured from the terrain at
+    the landing site."""
 
     latitude_deg: Annotated[Number, Field(ge=-90, le=90)]
-    """Of the site, on mean-Earth axes."""
+    """The landing site's latitude, on mean-Earth axes."""
     longitude_deg: Annotated[Number, Field(ge=-360, le=360)]
-    """East."""
+    """East longitude."""
     heading_deg: Number = 90.0
-    """Of the track at the site, from north through east."""
+    """The heading of the ground track at the site, from north through east."""
     apolune_height_m: Positive = 100e3
-    """Of the coast."""
+    """The apolune height of the coasting orbit."""
     ignition_height_m: Positive = 15e3
-    """Its perilune."""
+    """The perilune height of the coasting orbit, where the engine ignites."""
     coast_s: Annotated[Number, Field(ge=1, le=MAX_DURATION_S)] = 743.874
     """From the epoch to ignition; the default starts near 25 km."""
     powered_s: Annotated[Number, Field(ge=10, le=5000)] = 660.0
     """From ignition to the end."""
     end_height_m: Positive = 30.0
-    """Above the ground."""
+    """The final height above the terrain."""
     end_sink_m_s: NonNegative = 1.0
-    """Downwards."""
+    """The final rate of descent."""
     landing_sigma_m: NonNegative = 0.0
-    """Each run ends this far from the site, northwards and eastwards."""
+    """The dispersion of the landing point, one sigma in each of north and east."""
     end_speed_sigma_m_s: NonNegative = 0.0
-    """Each run ends with this speed over the ground, likewise. A known speed gives an IMU's drift away."""
+    """The dispersion of the final ground velocity, one sigma in each of north and east. Without it, the known
+    final velocity would reveal an IMU's drift."""
     isp_s: Positive = 311.0
-    """For the mass, where spacecraft.mass_kg is given."""
+    """The specific impulse, which sets the mass flow if spacecraft.mass_kg is given."""
 
     @model_validator(mode="after")
     def _goes_down(self) -> "Descent":

@@ -25,7 +25,7 @@ Sigmas = Annotated[tuple[NonNegative, NonNegative, NonNegative], BeforeValidator
 
 
 class Elements(Section):
-    """Osculating elements. Give one size and one place along the orbit."""
+    """Osculating elements. Give one measure of size, and one of the position along the orbit."""
 
     semi_major_axis_m: Number | None = None
     """Negative for a hyperbola."""
@@ -58,15 +58,17 @@ class Elements(Section):
 
 
 class InitialState(Imports):
-    """Two vectors, elements, a halo orbit or a file's state, at the epoch: by default the file's first."""
+    """The state at the epoch: position and velocity, elements, a halo orbit or a state from a file. With a
+    file, the epoch defaults to the file's first."""
 
     center: EarthOrMoon = "earth"
     """The origin of this state."""
     frame: Literal[
         "icrf", "earth_mean_of_date", "earth_true_of_date", "moon_of_date", "earth_moon_rotating"
     ] = "icrf"
-    """Fixed axes: ICRF, or the Earth's equator and equinox or the Moon's mean-Earth axes at the epoch. Or
-    the Earth-Moon rotating frame, with the velocity as seen in it."""
+    """The axes of this state. The first four are inertial: ICRF, the Earth's mean or true equator and equinox
+    at the epoch, or the Moon's mean-Earth axes at the epoch. In the Earth-Moon rotating frame, the velocity
+    is as seen in that frame."""
     position_m: Triple | None = None
     """From the centre."""
     velocity_m_s: Triple | None = None
@@ -77,7 +79,7 @@ class InitialState(Imports):
     """In place of the two vectors: a halo orbit, converged in the scenario's forces. It is a table, or a name
     such as "gateway" or "9:2 southern L2"."""
     tle: Annotated[str | tuple[str, ...], AfterValidator(_lines_or_file_name)] | None = None
-    """Two-line elements, as their lines or a file. SGP4 carries the nearest set to the epoch."""
+    """Two-line elements, as the lines themselves or a file. SGP4 propagates the nearest set to the epoch."""
     omm: FileName | None = None
     """A CCSDS OMM file of SGP4's elements, as text, XML, JSON or CSV; used in the same way."""
     opm: FileName | None = None
@@ -123,7 +125,7 @@ class Dispersion(Section):
     position_sigma_m: Sigmas = (0.0, 0.0, 0.0)
     """One number, or one for each axis."""
     velocity_sigma_m_s: Sigmas = (0.0, 0.0, 0.0)
-    """The same."""
+    """The same for velocity."""
     mass_sigma_kg: NonNegative = 0.0
     """Of the initial mass."""
     attitude_sigma_rad: NonNegative = 0.0

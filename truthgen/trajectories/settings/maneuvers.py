@@ -15,7 +15,7 @@ AIM_SIGMAS = 3.0
 
 
 class Event(Section):
-    """A moment on a trajectory. Every occurrence in every run is recorded in truth/events."""
+    """An event on the trajectory. Every occurrence in every run is recorded in truth/events."""
 
     type: Literal["periapsis", "apoapsis", "altitude", "impact"]
     """An impact ends its run; one that is not declared is an error."""
@@ -52,7 +52,7 @@ class Moment(Section):
     event: Name | None = None
     """In place of t_s: the name of an event."""
     occurrence: PositiveCount = 1
-    """Which one, counted from the burn before."""
+    """Which occurrence of the event, counted from the previous burn."""
 
 
 class Goals(Section):
@@ -63,11 +63,11 @@ class Goals(Section):
     flight_path_angle_deg: Annotated[Number, Field(ge=-90, le=90)] | None = None
     """Above the local horizontal."""
     periapsis_altitude_m: Number | None = None
-    """Of the osculating orbit."""
+    """The periapsis altitude of the osculating orbit."""
     apoapsis_altitude_m: Number | None = None
-    """Of the osculating orbit."""
+    """The apoapsis altitude of the osculating orbit."""
     semi_major_axis_m: Number | None = None
-    """Of the osculating orbit."""
+    """The semi-major axis of the osculating orbit."""
     inclination_deg: Annotated[Number, Field(ge=0, le=180)] | None = None
     """To the body's equator."""
     position_m: Triple | None = None
@@ -77,7 +77,8 @@ class Goals(Section):
 
 
 class Target(Goals, Moment):
-    """Conditions that the smallest burn is found for, at a moment (default: just after the burn)."""
+    """The conditions that the burn must meet, at a time or an event (default: just after the burn). The
+    smallest such burn is used."""
 
     body: EarthOrMoon | None = None
     """Default: that of the event, or else that of the burn."""
@@ -86,7 +87,8 @@ class Target(Goals, Moment):
     vary: Annotated[str, AfterValidator(str.lower)] | None = None
     """Letters of the burn's axes that may change, such as "v". Default: all three."""
     together_with: tuple[Name, ...] = ()
-    """Other burns to vary with this one, as little as may be, to reach a position and velocity at t_s."""
+    """Other burns to adjust together with this one, by as little as possible, to reach a position and
+    velocity at t_s."""
 
     def goals(self) -> dict[str, float | tuple[float, ...]]:
         return {key: getattr(self, key) for key in Goals.model_fields if getattr(self, key) is not None}
@@ -110,19 +112,21 @@ class Target(Goals, Moment):
 
 
 class Burn(Moment):
-    """An impulsive burn, worked out on the nominal trajectory and, with [guidance], again in each run."""
+    """An impulsive burn. It is planned on the nominal trajectory and, with [guidance], again in each run."""
 
     frame: Literal["icrf", "vnb", "rtn"] = "icrf"
     """ICRF; velocity, orbit normal and binormal; or radial, along-track and cross-track."""
     body: EarthOrMoon | None = None
     """What the frame is relative to. Default: the body of the event, or else the centre."""
     delta_v_m_s: Triple | None = None
-    """With a target it is not needed. If given, it is changed as little as meets the target."""
+    """The delta-v on the axes of frame. With a target it is optional, and is changed as little as is needed
+    to meet the target."""
     isp_s: Positive | None = None
     """If given, the burn uses up mass."""
     target: Target | None = None
     aim_at_s: AfterEpoch | None = None
-    """With [guidance], a run aims this burn at the nominal position at that time, whatever its target."""
+    """With [guidance], each run retargets this burn to reach the nominal position at this time, in place of
+    its target."""
 
     @model_validator(mode="after")
     def _is_defined(self) -> "Burn":
@@ -140,7 +144,7 @@ class Burn(Moment):
 
 
 class SecretAim(Section):
-    """How far each run's own aim lies from the nominal one. Draws are cut off at three sigma."""
+    """The spread of each run's aim point about the nominal one. Draws are truncated at three sigma."""
 
     at_s: AfterEpoch
     """The aim_at_s of the burns that share it."""
@@ -149,7 +153,7 @@ class SecretAim(Section):
     body: EarthOrMoon | None = None
     """The body of the orbit for those axes. Default: the centre."""
     time_sigma_s: NonNegative = 0.0
-    """Of the time of arrival there."""
+    """The sigma of the arrival time at the aim point."""
 
     @property
     def latest_s(self) -> float:
@@ -157,28 +161,30 @@ class SecretAim(Section):
 
 
 class Guidance(Section):
-    """Plan burns afresh in each run, from its true state plus a navigation error drawn for each burn."""
+    """Retarget the burns in each run, from its true state plus a navigation error drawn for each burn."""
 
     position_sigma_m: Positive
-    """On each axis. Commands are public, so with no error they would give the truth away."""
+    """The navigation error in position, on each axis. Commanded burns are public, so with no error they would
+    reveal the true state."""
     velocity_sigma_m_s: Positive
-    """The same."""
+    """The same for velocity."""
     lead_s: Annotated[Number, Field(ge=10)] = 600.0
-    """How long before each of [burns] that estimate is made."""
+    """How long before each burn the state used for planning is taken."""
     errors: FileName | None = None
     """A CSV file of run, burn (from 0) and x_m to vz_m_s: errors to use in place of drawn ones. Feeding a
     filter's own errors back, burn by burn, closes the loop."""
     aims: dict[Name, SecretAim] = {}
-    """Aim points that each run draws afresh, so that knowing the plan does not tell where a run is."""
+    """Aim points that are drawn at random for each run, so that knowing the plan does not reveal where a run
+    is."""
 
 
 class Slews(SlewErrors):
-    """Unwanted changes of velocity when the vehicle turns. The times are known on board."""
+    """Unwanted changes of velocity caused by attitude slews. Their times are known on board."""
 
     times_s: tuple[Positive, ...] = ()
     """From the epoch."""
     around: Name | None = None
-    """A sensor, at both ends of each of whose windows there is also a slew."""
+    """The name of a sensor. There is also a slew at the start and the end of each of its windows."""
 
 
 class ThrustArc(Section):
@@ -187,7 +193,7 @@ class ThrustArc(Section):
     isp_s: Positive
     """Specific impulse, with g = 9.80665 m/s^2."""
     thrust_n: Positive | None = None
-    """With direction."""
+    """A constant thrust, which needs a direction."""
     direction: Literal["velocity", "anti-velocity"] | Triple | None = None
     """Along or against the velocity relative to the centre, or a fixed vector on ICRF axes."""
     start_s: FromEpoch = 0.0

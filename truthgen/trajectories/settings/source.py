@@ -48,11 +48,13 @@ class Imports(Section):
 
 
 class TrajectorySource(Imports):
-    """In place of an initial state. A file is the truth, and [forces] is then what filters are told."""
+    """A source of the trajectory, in place of an initial state. With a file, that file is the truth and
+    [forces] defines only the onboard model."""
 
     transfer: FileName | None = None
     """The output of `truthgen transfer`, or the standard "gto-nrho-22-turns". It starts at the epoch. With
-    [guidance] it is flown under the scenario's forces, errors and dispersion; without, taken as it is."""
+    [guidance] it is propagated with the scenario's forces, errors and dispersion. Without, it is used as
+    solved."""
     descent: Descent | None = None
 
     @model_validator(mode="after")
