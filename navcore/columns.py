@@ -1,5 +1,6 @@
 """Column names shared by truth, priors and estimates, and the packing of states into them."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -45,6 +46,7 @@ def identity_column(table: Columns) -> str | None:
     return next((name for name in _IDENTITIES if name in table), None)
 
 
+@functools.cache
 def covariance_column(first: str, second: str) -> str:
     """For example ``cov_x_vy_m2_s`` for ``x_m`` and ``vy_m_s``."""
     powers = (abs(a + b) for a, b in zip(_DIMENSIONS[first], _DIMENSIONS[second], strict=True))
@@ -68,10 +70,10 @@ def split(names: Sequence[str], values: NDArray[Any]) -> Columns:
 
 def stack(names: Sequence[str], table: Mapping[str, NDArray[Any]]) -> Floats:
     """The inverse of `split`."""
-    return np.column_stack([table[name] for name in names]).astype(float, copy=False)
+    return np.array([table[name] for name in names], float).T.copy()
 
 
-def select_rows(table: Columns, rows: NDArray[Any]) -> Columns:
+def select_rows(table: Columns, rows: NDArray[Any] | slice) -> Columns:
     return {name: column[rows] for name, column in table.items()}
 
 
@@ -86,16 +88,19 @@ def concatenate(tables: Sequence[Columns]) -> Columns:
     }
 
 
+_upper_triangle = functools.cache(np.triu_indices)
+
+
 def pack_covariances(states: Sequence[str], covariances: Floats) -> Columns:
     """Shape (N, n, n) as a table."""
-    rows, columns = np.triu_indices(len(states))
+    rows, columns = _upper_triangle(len(states))
     return split(covariance_columns(states), covariances[:, rows, columns])
 
 
 def unpack_covariances(states: Sequence[str], table: Columns) -> Floats:
     """The inverse of `pack_covariances`."""
     triangles = stack(covariance_columns(states), table)
-    rows, columns = np.triu_indices(len(states))
+    rows, columns = _upper_triangle(len(states))
     covariances = np.empty((len(triangles), len(states), len(states)))
     covariances[:, rows, columns] = covariances[:, columns, rows] = triangles
     return covariances

@@ -1,6 +1,6 @@
 """Progress reporting that the library leaves to its caller."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -13,7 +13,7 @@ def silent(label: str, done: int, total: int) -> None:
     """The default: report nothing."""
 
 
-def track(items: Sequence[Item], label: str, progress: Progress) -> Iterator[Item]:
+def track(items: Collection[Item], label: str, progress: Progress) -> Iterator[Item]:
     """Yield ``items``, reporting before each and after the last."""
     for done, item in enumerate(items):
         progress(label, done, len(items))

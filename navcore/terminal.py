@@ -48,7 +48,7 @@ class Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         atexit.register(gc.freeze)  # a last sweep of numba's objects would add a fifth to a short command
         try:
-            with _printed_warnings():
+            with _printed_warnings(), _rare_collections():
                 return super().invoke(ctx)
         except UserError as error:
             raise click.ClickException(". ".join([str(error), *_notes(error)])) from None
@@ -71,6 +71,17 @@ def _printed_warnings() -> Iterator[None]:
     with warnings.catch_warnings(action="always", category=ResultWarning), collected():
         warnings.showwarning = show
         yield
+
+
+@contextlib.contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Imports make many lasting objects and runs make few cycles, so most sweeps would find nothing."""
+    usual = gc.get_threshold()
+    gc.set_threshold(50_000, *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _notes(error: BaseException) -> list[str]:

@@ -32,7 +32,15 @@ from navfilters.running.runs import Lineup, own_submissions, warn_of
 from navfilters.running.selection import select_filters
 from navfilters.scoring.leakage import Estimates, Leakage, measure_leakage
 from navfilters.scoring.run_errors import check_can_be_scored, check_has_truth
-from navfilters.scoring.scores import EPOCH_SCORES, REPORT, RUN_SCORES, SCORES, Scores, compute_scores
+from navfilters.scoring.scores import (
+    EPOCH_SCORES,
+    REPORT,
+    RUN_SCORES,
+    SCORES,
+    Scores,
+    Scoring,
+    compute_scores,
+)
 
 DatasetSource = Dataset | str | Location
 _LINCOV_FILES = ("lincov.json", "lincov.parquet", "lincov.html")
@@ -80,9 +88,9 @@ def run(
         with staged_output(
             out, lineup.recipe(), resume=resume, overwrite=overwrite, is_replaceable=is_estimate_file
         ) as stage:
-            records = lineup.run(stage, pool, progress)
-            stage.finish(lineup.estimate_files(), _record_files(records))
-    return records
+            lineup.run(stage, pool, progress)
+            stage.finish(lineup.estimate_files(), _record_files(lineup.records))
+    return lineup.records
 
 
 def score(
@@ -150,14 +158,18 @@ def evaluate(
             overwrite=overwrite,
             is_replaceable=lambda file: is_estimate_file(file) or is_score_file(file),
         ) as stage:
-            records = lineup.run(stage, pool, progress)
-            scores = compute_scores(
-                dataset, own_submissions(stage.folder, records), pool, progress, references
-            )
+            submissions = own_submissions(stage.folder, lineup.records)
+            if dataset.manifest.truth_is_known:
+                scoring = Scoring(dataset, submissions, pool, progress, references)
+                lineup.run(stage, pool, progress, scoring)
+                scores = scoring.scores()
+            else:
+                lineup.run(stage, pool, progress)
+                scores = compute_scores(dataset, submissions, pool, progress)
             with tempfile.TemporaryDirectory() as folder:
                 write_scores(scores, Path(folder), report)
                 pages = {file.name: file.read_bytes() for file in Path(folder).iterdir()}
-            stage.finish(lineup.estimate_files(), _record_files(records) | pages)
+            stage.finish(lineup.estimate_files(), _record_files(lineup.records) | pages)
     return scores
 
 

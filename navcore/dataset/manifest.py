@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from navcore.arrays import Bools, Floats
+from navcore.dataset.checksums import Checksums
 from navcore.text.config import Name, NonNegative, Positive, PositiveCount, Probability, Section
 
 FORMAT_VERSION = 1
@@ -298,7 +299,7 @@ class Manifest(Description):
     """Reasons to doubt the dataset. They may tell of the truth, so a blind copy has none."""
     suite: SuiteRecord | None = None
     """Only if the scenario is a frozen one. That tells of its seed and hidden facts, so it is not public."""
-    files: dict[str, str]
+    files: Checksums
     """SHA-256 by path from the dataset's folder."""
 
     def public_part(self) -> Description:

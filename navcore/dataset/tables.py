@@ -1,10 +1,11 @@
 """Datasets on disk: where tables live, and how they are written, read and verified."""
 
 import hashlib
+import itertools
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,17 +13,18 @@ import numpy as np
 from navcore.arrays import Floats, Ints
 from navcore.columns import RUN, UNNAMED, Columns, identity_column, select_rows
 from navcore.constants import NS_PER_S
+from navcore.dataset.checksums import Checksums
 from navcore.dataset.frames import data_frame
-from navcore.dataset.manifest import FORMAT_VERSION, Description, Manifest
+from navcore.dataset.manifest import Description, Manifest
+from navcore.dataset.manifest_file import parse_manifest
 from navcore.doubts import warn
-from navcore.errors import ConfigError, DataError, suggestion
+from navcore.errors import DataError, suggestion
 from navcore.progress import Progress, silent, track
 from navcore.storage import parquet
-from navcore.storage.archives import has_member, member_names, read_member
+from navcore.storage.archives import has_member, member_lines, member_names, read_member
 from navcore.storage.locations import Location, locate, reading, write_bytes
+from navcore.storage.remembering import remembered
 from navcore.storage.resuming import is_unfinished, unfinished_text
-from navcore.text.config import validate
-from navcore.text.decoding import decode
 from navcore.text.display import Rows, Summarised
 from navcore.user_code import CodeNames, CodeNotAllowed, UserCode, load, names_of
 
@@ -83,49 +85,58 @@ def encode_tables(tables: Mapping[str, Columns], run: int | None) -> dict[str, b
     }
 
 
-def encode_manifest(manifest: Manifest) -> bytes:
-    return manifest.model_dump_json(indent=1).encode() + b"\n"
-
-
 def dataset_id(files: Mapping[str, str]) -> str:
-    """Identifies what a filter is given, with or without the truth beside it."""
-    given = sorted(item for item in files.items() if item[0].startswith((ONBOARD, MEASUREMENTS)))
-    return hashlib.sha256(json.dumps(given).encode()).hexdigest()[:32]
+    """Identifies what a filter is given, with or without the truth beside it.
+
+    It starts the SHA-256 of the JSON text of their paths and digests, as a sorted list of pairs.
+    """
+    given = (item for item in Checksums.of(files).items() if item[0].startswith((ONBOARD, MEASUREMENTS)))
+    digest, separator = hashlib.sha256(b"["), ""
+    while some := list(itertools.islice(given, 1000)):
+        digest.update((separator + json.dumps(some)[1:-1]).encode())
+        separator = ", "
+    digest.update(b"]")
+    return digest.hexdigest()[:32]
 
 
 def is_dataset_file(folder: Location) -> Callable[[Path], bool]:
     """A test for whether a file belongs to the dataset, if any, that is now in ``folder``."""
     try:
-        own = {MANIFEST, *open_dataset(folder).manifest.files}
+        own = open_dataset(folder).files
     except DataError:
-        own = set()
-    return lambda relative: relative.as_posix() in own
+        return lambda relative: False
+    return lambda relative: relative.as_posix() in own or relative.as_posix() == MANIFEST
 
 
 @dataclass(frozen=True, repr=False)
 class _Tables(Summarised):
     path: Location
-    files: Mapping[str, str]
+    files: Checksums
     manifest: Description
     code: Mapping[str, UserCode] = field(default_factory=dict, kw_only=True, compare=False)
     """The classes that the user has allowed, by ``module:Class``."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "files", Checksums.of(self.files))
 
     def has(self, table: str, run: int | None = None) -> bool:
         return f"{table}/{file_name(run)}" in self.files
 
     def shared_tables(self, prefix: str) -> list[str]:
         """What follows ``prefix`` in the name of each shared table that starts with it."""
-        ending = f"/{file_name(None)}"
         return [
-            f[len(prefix) : -len(ending)] for f in self.files if f.startswith(prefix) and f.endswith(ending)
+            name[len(prefix) :] for name in self.files.tables() if name.startswith(prefix) and self.has(name)
         ]
 
-    def read(self, table: str, run: int | None = None) -> Columns:
+    def read(self, table: str, run: int | None = None, *, columns: tuple[str, ...] | None = None) -> Columns:
         """One run's rows of a table, or all rows of a shared one. The checksum is always verified."""
         relative = f"{table}/{file_name(run if self.has(table, run) else None)}"
-        if relative not in self.files:
+        if (digest := self.files.get(relative)) is None:
             raise DataError(f"{self.path}: no table {table}" + ("" if run is None else f" for run {run}"))
-        return parquet.decode(self.verified_bytes(relative), self.path / relative)
+        return remembered(
+            (digest, columns),
+            lambda: parquet.decode(self.verified_bytes(relative), f"{self.path}/{relative}", columns),
+        )
 
     def identified(self, sensor: str, run: int) -> Columns:
         """A sensor's measurements, without those that name no station, landmark, star or satellite."""
@@ -138,7 +149,7 @@ class _Tables(Summarised):
     def frame(self, table: str, run: int = 0) -> "pandas.DataFrame":
         """`read` as a DataFrame, with ``t_s``: the seconds from the epoch."""
         if not (self.has(table, run) or self.has(table)):
-            tables = dict.fromkeys(name.rpartition("/")[0] for name in self.files if "/" in name)
+            tables = self.files.tables()
             runs = f"its runs count from 0 to {self.manifest.runs - 1}"
             advice = runs if table in tables else suggestion(table, tables)
             raise DataError(f"{self.path} has no table {table} for run {run}; {advice}")
@@ -211,8 +222,7 @@ class Dataset(_Tables):
         return self.frame(TRUE_STATES, run)
 
     def vehicle_data(self) -> VehicleData:
-        given = {name: digest for name, digest in self.files.items() if not name.startswith(f"{TRUTH}/")}
-        return VehicleData(self.path, given, self.manifest.public_part(), code=self.code)
+        return VehicleData(self.path, self.files.without(TRUTH), self.manifest.public_part(), code=self.code)
 
     @property
     def has_hidden_facts(self) -> bool:
@@ -221,17 +231,18 @@ class Dataset(_Tables):
     def informed_data(self, run: int) -> VehicleData:
         """What a vehicle that knew the hidden facts would have. It serves this run only, and reads truth/."""
         data, stand_ins = self.vehicle_data(), {}
-        for name in self.files:
-            if name.startswith(_INFORMED) and name.endswith(file_name(run)):
-                table = name.removeprefix(_INFORMED).partition("/")[0].replace(".", "/")
-                stand_ins[f"{table}/{file_name(None if self.has(table) else run)}"] = name
-        files = {**data.files, **{given: self.files[name] for given, name in stand_ins.items()}}
+        for known in self.files.tables():
+            if known.startswith(_INFORMED) and self.has(known, run):
+                table = known.removeprefix(_INFORMED).replace(".", "/")
+                given = f"{table}/{file_name(None if self.has(table) else run)}"
+                stand_ins[given] = f"{known}/{file_name(run)}"
+        files = data.files | {given: self.files[name] for given, name in stand_ins.items()}
         return _InformedData(self.path, files, data.manifest, stand_ins, self, code=self.code)
 
     def problems(self, progress: Progress = silent) -> list[str]:
         """A sentence for each file that is missing or changed, or that would be read as part of a table."""
         problems = []
-        for relative in track(list(self.files), "Verifying", progress):
+        for relative in track(self.files, "Verifying", progress):
             try:
                 self.verified_bytes(relative)
             except DataError as error:
@@ -267,24 +278,5 @@ def open_dataset(source: Dataset | str | Location, *, allow_code: CodeNames = ()
             raise DataError(unfinished_text(folder))
         cause = f"it has no {MANIFEST}" if exists else "there is no such folder"
         raise DataError(f"{folder} is not a dataset: {cause}")
-    manifest = parse_manifest(decode(read_member(folder, MANIFEST), Path(str(path))), path)
+    manifest = parse_manifest(member_lines(folder, MANIFEST), path)
     return Dataset(folder, manifest.files, manifest)
-
-
-def parse_manifest(text: str, path: Location) -> Manifest:
-    """``path`` is for messages."""
-    try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise DataError(f"{path}: not valid JSON: {error}") from None
-    version = document.get("format_version") if isinstance(document, dict) else None
-    if version != FORMAT_VERSION:
-        raise DataError(f"{path}: format_version is {version!r}, and this release reads {FORMAT_VERSION}")
-    try:
-        manifest = validate(Manifest, document, str(path))
-    except ConfigError as error:
-        raise DataError(str(error)) from None
-    for relative in manifest.files:
-        if relative.startswith("/") or ".." in PurePosixPath(relative).parts or set(relative) & set("\\:\0"):
-            raise DataError(f"{path}: the file {relative!r} lies outside the dataset")
-    return manifest

@@ -1,6 +1,5 @@
 """The other vehicles of a dataset: where their tables are, and what a filter is told of each."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 from pydantic import BaseModel, ConfigDict
@@ -58,18 +57,18 @@ def estimated_vehicles(manifest: Description) -> dict[str, VehicleRecord]:
 
 @dataclass(frozen=True, repr=False)
 class _OtherData(VehicleData):
-    stored_as: Mapping[str, str]
+    prefix: str
+    """What stands for onboard/ in the paths of ``whole``."""
     whole: VehicleData
 
     def verified_bytes(self, relative: str) -> bytes:
-        return self.whole.verified_bytes(self.stored_as[relative])
+        return self.whole.verified_bytes(self.prefix + relative.removeprefix(f"{ONBOARD}/"))
 
 
 def data_of(data: VehicleData, vehicle: str, record: VehicleRecord) -> VehicleData:
     """Another vehicle's tables and dynamics, as if the dataset were of it alone and it had no sensors."""
     prefix = vehicle_table(vehicle, f"{ONBOARD}/")
-    stored_as = {f"{ONBOARD}/{name[len(prefix) :]}": name for name in data.files if name.startswith(prefix)}
     own = {"dynamics": record.dynamics, "state_columns": record.state_columns}
     manifest = data.manifest.model_copy(update=own | {"sensors": {}, "has_attitude": False})
-    files = {name: data.files[stored] for name, stored in stored_as.items()}
-    return _OtherData(data.path, files, manifest, stored_as, data, code=data.code)
+    files = data.files.moved(prefix, f"{ONBOARD}/")
+    return _OtherData(data.path, files, manifest, prefix, data, code=data.code)

@@ -1,11 +1,13 @@
 """The files of a dataset, in a folder or in a zip archive. An archive is read in place, never unpacked."""
 
 import functools
+import io
 import zipfile
 import zlib
+from collections.abc import Iterator
 
 from navcore.errors import DataError
-from navcore.storage.locations import Location, Url, files_under, read_file, reading
+from navcore.storage.locations import Location, Url, files_under, read_file, read_lines, reading
 
 _LARGEST_MEMBER_BYTES = 2 * 2**30
 
@@ -34,6 +36,10 @@ def read_member(root: Location, relative: str) -> bytes:
             return file.read(members[relative].file_size + 1)
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
         raise DataError(f"cannot read {root / relative}: {error}") from None
+
+
+def member_lines(root: Location, relative: str) -> Iterator[bytes]:
+    return read_lines(root / relative) if _is_folder(root) else io.BytesIO(read_member(root, relative))
 
 
 def _is_folder(root: Location) -> bool:

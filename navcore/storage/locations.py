@@ -1,6 +1,8 @@
 """Where files are: on a disk, or behind an fsspec URL such as ``s3://bucket/folder``."""
 
 import contextlib
+import io
+import os
 import re
 import secrets
 import shutil
@@ -142,6 +144,8 @@ def _for_each(system: Any, action: Callable[[str], None], names: Iterable[str]) 
 
 
 Location = Path | Url
+Content = bytes | Iterable[bytes]
+"""Of a file: whole, or in pieces."""
 
 
 def locate(given: str | Location) -> Location:
@@ -151,11 +155,22 @@ def locate(given: str | Location) -> Location:
     return Url(given) if _URL.match(given) else Path(given)
 
 
-def files_under(folder: Location) -> list[str]:
-    """Paths from the folder, with forward slashes."""
+def each_file(folder: Location) -> Iterator[str]:
+    """Paths from the folder, with forward slashes, in any order. Those on a disk are never all in memory."""
     if isinstance(folder, Url):
-        return sorted(folder.files())
-    return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_dir())
+        yield from folder.files()
+        return
+    unlisted = FileNotFoundError, NotADirectoryError, PermissionError
+    with contextlib.suppress(*unlisted), os.scandir(folder) as entries:
+        for entry in entries:
+            if not entry.is_dir():
+                yield entry.name
+            elif not entry.is_symlink():
+                yield from (f"{entry.name}/{name}" for name in each_file(Path(entry.path)))
+
+
+def files_under(folder: Location) -> list[str]:
+    return sorted(each_file(folder))
 
 
 def output_files(folder: Location) -> list[str]:
@@ -165,33 +180,50 @@ def output_files(folder: Location) -> list[str]:
 
 
 def write_bytes(file: Location, content: bytes) -> None:
-    if isinstance(file, Path):
-        file.parent.mkdir(parents=True, exist_ok=True)
-    file.write_bytes(content)
-
-
-def replace_file(file: Location, content: bytes, scratch: Location | None = None) -> None:
-    """Write in one step, by way of a file in ``scratch``: nobody sees half of it, even with two writers."""
     if isinstance(file, Url):
         file.write_bytes(content)
+    else:
+        _in_its_folder(file, lambda: file.write_bytes(content))
+
+
+def replace_file(file: Location, content: Content, scratch: Location | None = None) -> None:
+    """Write in one step, by way of a file in ``scratch``: nobody sees half of it, even with two writers."""
+    if isinstance(file, Url):
+        file.write_bytes(content if isinstance(content, bytes) else b"".join(content))
         return
     partial = (scratch if isinstance(scratch, Path) else file.parent) / f".partial-{secrets.token_hex(8)}"
     try:
         if scratch is None:
             partial.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_bytes(content)
-        file.parent.mkdir(parents=True, exist_ok=True)
-        partial.replace(file)
+        if isinstance(content, bytes):
+            partial.write_bytes(content)
+        else:
+            with partial.open("wb") as stream:
+                stream.writelines(content)
+        _in_its_folder(file, lambda: partial.replace(file))
     except BaseException:
         partial.unlink(missing_ok=True)
         raise
 
 
-def remove_folder(folder: Location) -> None:
+def _in_its_folder(file: Path, create: Callable[[], object]) -> None:
+    """The folder is nearly always there, so it is made only once the file cannot be."""
+    try:
+        create()
+    except FileNotFoundError:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        create()
+
+
+def remove_folder(folder: Location, ignore_errors: bool = False) -> None:
     if isinstance(folder, Url):
         folder.remove(folder.files())
     elif folder.exists():
-        shutil.rmtree(folder)
+        # `rmtree` alone would hold a list of every run's file. It is left to report what cannot be deleted.
+        with contextlib.suppress(OSError):
+            for name in () if folder.is_symlink() else each_file(folder):
+                os.unlink(f"{folder}/{name}")  # noqa: PTH108
+        shutil.rmtree(folder, ignore_errors)
 
 
 @contextlib.contextmanager
@@ -205,6 +237,11 @@ def reading(location: Location) -> Iterator[None]:
 def read_file(file: Location) -> bytes:
     with reading(file):
         return file.read_bytes()
+
+
+def read_lines(file: Location) -> Iterator[bytes]:
+    with reading(file), io.BytesIO(file.read_bytes()) if isinstance(file, Url) else file.open("rb") as lines:
+        yield from lines
 
 
 @contextlib.contextmanager

@@ -9,7 +9,15 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from navcore.errors import OutputError
-from navcore.storage.locations import WORKSPACE, Location, Url, files_under, output_files, remove_folder
+from navcore.storage.locations import (
+    WORKSPACE,
+    Location,
+    Url,
+    each_file,
+    files_under,
+    output_files,
+    remove_folder,
+)
 
 IsReplaceable = Callable[[Path], bool]
 """Whether a file, given relative to an output folder, is of the kind that the command writes there."""
@@ -32,11 +40,11 @@ def check_output(folder: Location, overwrite: bool, is_replaceable: IsReplaceabl
             _check_can_be_renamed(folder)
         if not overwrite and (output_files(folder) if isinstance(folder, Url) else any(folder.glob("*"))):
             raise OutputError(f"{folder} already exists; choose another folder or pass --overwrite")
-        for name in output_files(folder):
-            if not is_replaceable(Path(name)):
-                raise OutputError(
-                    f"{folder} is not replaced: it holds {folder / name}, which this command did not write"
-                )
+        names = output_files(folder) if isinstance(folder, Url) else each_file(folder)
+        if name := min((name for name in names if not is_replaceable(Path(name))), default=None):
+            raise OutputError(
+                f"{folder} is not replaced: it holds {folder / name}, which this command did not write"
+            )
 
 
 def _check_can_be_renamed(folder: Path) -> None:
@@ -78,7 +86,7 @@ def swap_in(staging: Path, folder: Path) -> None:
     except BaseException:
         replaced.rename(target)
         raise
-    shutil.rmtree(replaced)
+    remove_folder(replaced)
 
 
 def _upload(staging: Path, folder: Url) -> None:

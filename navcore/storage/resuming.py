@@ -12,7 +12,6 @@ import hashlib
 import json
 import re
 import secrets
-import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -21,9 +20,10 @@ from typing import Any, NamedTuple, cast
 from navcore.errors import ConfigError, CoverageError, OutputError, SolverError, UserError
 from navcore.storage.locations import (
     WORKSPACE,
+    Content,
     Location,
     Url,
-    files_under,
+    each_file,
     output_files,
     remove_folder,
     replace_file,
@@ -96,20 +96,21 @@ class Stage:
             replace_file(self.folder / name, content, scratch=self.workspace)
         return {name: _sha256(content) for name, content in contents.items()}
 
-    def finish(self, written: Iterable[str], last: Mapping[str, bytes]) -> None:
+    def finish(self, written: Iterable[str], last: Mapping[str, Content]) -> None:
         """Check that the files ``written`` are there, and add the ``last``, in their order."""
         self.check_owner()
-        present = set(files_under(self.folder))
-        if missing := [name for name in written if name not in present]:
-            raise OutputError(f"{self.folder / missing[0]} was written, and is no longer there")
-        if not isinstance(self.out, Url):
-            self.write(last)
-            return
-        if not self.is_in_place:
-            self._replace_earlier(self.out, present, last)
-        self.out.remove(name for name in output_files(self.out) if name.endswith(f"/{_WARNING}"))
+        folder = self.folder
+        listed = set(folder.files()) if isinstance(folder, Url) else set()
+        for name in written:
+            if not (name in listed if isinstance(folder, Url) else (folder / name).is_file()):
+                raise OutputError(f"{folder / name} was written, and is no longer there")
+        if isinstance(self.out, Url):
+            if not self.is_in_place:
+                self._replace_earlier(self.out, listed, last)
+            self.out.remove(name for name in output_files(self.out) if name.endswith(f"/{_WARNING}"))
+            folder = self.out
         for name, content in last.items():
-            (self.out / name).write_bytes(content)
+            replace_file(folder / name, content, scratch=self.workspace)
 
     def _replace_earlier(self, out: Url, new: set[str], last: Iterable[str]) -> None:
         """The workspace keeps its copies, so that this can be done again if it is cut short."""
@@ -126,7 +127,7 @@ class Stage:
             self._warned_tables.add(table)
 
     def count_finished(self) -> int:
-        return len(files_under(self.workspace / _RECEIPTS))
+        return sum(1 for _ in each_file(self.workspace / _RECEIPTS))
 
     def check_owner(self) -> None:
         if not (self.workspace / self.owner).is_file():
@@ -187,7 +188,7 @@ def _read_start(out: Location) -> _Start:
 def check_can_start(out: Location, overwrite: bool, is_replaceable: IsReplaceable) -> None:
     """`check_output`, which also keeps unfinished work from being lost for a forgotten --resume."""
     if is_unfinished(out):
-        if not overwrite and (isinstance(out, Url) or files_under(workspace_of(out) / _RECEIPTS)):
+        if not overwrite and (isinstance(out, Url) or any(each_file(workspace_of(out) / _RECEIPTS))):
             raise OutputError(f"{unfinished_text(out)}, or start again with --overwrite")
         if not has_earlier_output(out) and isinstance(out, Url):
             return check_output(out, True, lambda file: is_replaceable(file) or is_work_file(out, file))
@@ -286,7 +287,7 @@ def _locked(out: Location) -> Iterator[None]:
         yield
     finally:
         if not is_unfinished(out):
-            shutil.rmtree(workspace, ignore_errors=True)  # a network disk holds on to the open lock file
+            remove_folder(workspace, ignore_errors=True)  # a network disk holds on to the open lock file
         lock.release()
 
 

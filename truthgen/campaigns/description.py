@@ -1,8 +1,9 @@
 """The manifest of a campaign."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import navcore
+from navcore.dataset.checksums import Checksums
 from navcore.dataset.manifest import CONVENTIONS, FORMAT_VERSION, Manifest, ScoringRecord
 from navcore.dataset.tables import dataset_id, nanoseconds
 from truthgen.campaigns.campaign import Campaign
@@ -11,7 +12,7 @@ from truthgen.campaigns.origins import origin_of
 from truthgen.campaigns.plan import mission_plan
 
 
-def manifest_of(campaign: Campaign, files: dict[str, str], warnings: Sequence[str] = ()) -> Manifest:
+def manifest_of(campaign: Campaign, files: Mapping[str, str], warnings: Sequence[str] = ()) -> Manifest:
     scenario, mission, world = campaign.scenario, campaign.mission, campaign.mission.world
     return Manifest(
         format_version=FORMAT_VERSION,
@@ -40,5 +41,5 @@ def manifest_of(campaign: Campaign, files: dict[str, str], warnings: Sequence[st
         burns=mission.burn_records,
         warnings=list(warnings),
         suite=membership(scenario),
-        files=dict(sorted(files.items())),
+        files=Checksums.of(files),
     )

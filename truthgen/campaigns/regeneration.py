@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from navcore.dataset.manifest import InputRecord, Manifest
-from navcore.dataset.tables import MANIFEST, open_dataset, parse_manifest
+from navcore.dataset.manifest_file import parse_manifest
+from navcore.dataset.tables import MANIFEST, open_dataset
 from navcore.errors import DataError
-from navcore.storage.locations import Url, local_copy, locate
-from navcore.text.decoding import read_text
+from navcore.storage.locations import Url, local_copy, locate, read_lines
 from truthgen.packaged import SCENARIOS, standard_files
 from truthgen.scenario.loading import ScenarioSource
 
@@ -28,7 +28,7 @@ def source_manifest(source: ScenarioSource) -> Manifest | None:
     path = locate(source)
     if path.name.lower().endswith(".json"):
         with local_copy(path) as file:
-            manifest = parse_manifest(read_text(file), path)
+            manifest = parse_manifest(read_lines(file), path)
     elif (
         isinstance(path, Url)
         or path.suffix.lower() == ".zip"

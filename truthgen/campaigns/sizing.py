@@ -10,7 +10,8 @@ import numpy as np
 
 from navcore.arrays import Floats
 from navcore.columns import Columns
-from navcore.dataset.tables import encode_manifest, encode_tables
+from navcore.dataset.manifest_file import encode_manifest
+from navcore.dataset.tables import encode_tables
 from navcore.doubts import collected, warn_each
 from navcore.errors import ConfigError, UserError
 from navcore.storage.resuming import Stage

@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from navcore.columns import Columns
+from navcore.dataset.checksums import Checksums
 from navcore.dataset.manifest import Manifest
+from navcore.dataset.manifest_file import manifest_pieces
 from navcore.dataset.tables import (
     CARD,
     MANIFEST,
     MEASUREMENTS,
     Dataset,
     dataset_id,
-    encode_manifest,
     encode_tables,
     file_name,
     is_dataset_file,
@@ -98,7 +99,7 @@ def write_dataset(
     order: Order, out: Location, pool: Workers, resume: bool, overwrite: bool, progress: Progress
 ) -> Dataset:
     with collected() as warnings:
-        dataset = _write(order, out, pool, resume, overwrite, progress, warnings)
+        dataset = _write(order, out, pool, resume, overwrite, progress, warnings) or open_dataset(out)
     return replace(dataset, code=order.code)
 
 
@@ -110,8 +111,8 @@ def _write(
     overwrite: bool,
     progress: Progress,
     warnings: list[str],
-) -> Dataset:
-    """``warnings`` grows as the runs are written."""
+) -> Dataset | None:
+    """Returns the dataset only if it was there already. ``warnings`` grows as the runs are written."""
     campaign = order.prepare()
     recipe = _recipe(manifest_of(campaign, {}))
     if resume and not unfinished_recipe(out) and (done := _finished(out, recipe, overwrite, progress)):
@@ -121,10 +122,10 @@ def _write(
     with staged_output(
         out, recipe, resume=resume, overwrite=overwrite, is_replaceable=is_dataset_file(out)
     ) as stage:
-        files = stage.write(encode_tables(campaign.shared_tables(), None))
+        files = Checksums(stage.write(encode_tables(campaign.shared_tables(), None)))
         job, runs = _RunWriter(campaign, stage), campaign.scenario.runs
         for run, receipt in enumerate(pool.map(job, runs, "Generating runs", progress, BATCH_RUNS)):
-            files |= receipt.files
+            files.update(receipt.files)
             warn_each(receipt.note.get("warnings", ()))
             if run == 0:
                 check_room(stage, receipt.size_bytes, runs)
@@ -132,15 +133,15 @@ def _write(
             name: parquet.column_names((stage.folder / f"{MEASUREMENTS}/{name}/{file_name(0)}").read_bytes())
             for name in campaign.scenario.sensors
         }
-        files |= stage.write({CARD: dataset_card(manifest_of(campaign, {}), columns).encode()})
-        if order.expected_id not in (None, dataset_id(files)):
+        files.update(stage.write({CARD: dataset_card(manifest_of(campaign, {}), columns).encode()}))
+        if order.expected_id and order.expected_id != dataset_id(files):
             warn(
                 f"The dataset_id is not the manifest's, {order.expected_id}, so estimates made on that "
                 "dataset do not score on this one. Another processor, library or input gives other last "
                 "digits, and a later truthgen may have corrected a wrong result."
             )
-        stage.finish(files, {MANIFEST: encode_manifest(manifest_of(campaign, files, warnings))})
-    return open_dataset(out)
+        stage.finish(files, {MANIFEST: manifest_pieces(manifest_of(campaign, files, warnings))})
+    return None
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from pydantic import BaseModel
 
 from navcore.dataset.contests import FEWEST_RUNS
 from navcore.dataset.manifest import Manifest
+from navcore.dataset.manifest_file import encode_manifest
 from navcore.dataset.tables import (
     MANIFEST,
     TRUTH,
     Dataset,
-    encode_manifest,
     is_dataset_file,
     open_dataset,
     write_file,
@@ -77,7 +77,7 @@ def publish(
         lambda file: was_published and (is_earlier(file) or str(file) in (ARCHIVE, CHECKSUMS, CROISSANT)),
     ) as folder:
         digests: dict[str, str] = {}
-        for relative in track(list(manifest.files), "Copying", progress):
+        for relative in track(manifest.files, "Copying", progress):
             digests |= write_file(folder, relative, dataset.verified_bytes(relative))
         digests |= write_file(folder, MANIFEST, encode_manifest(manifest))
         metadata = json.dumps(croissant(open_dataset(folder)), indent=1)
@@ -159,8 +159,7 @@ def _blinded(manifest: Manifest) -> Manifest:
         return manifest
     if reasons := blind_refusals(manifest):
         raise ConfigError("\n  ".join(["--blind: this dataset would give its truth away:", *reasons]))
-    files = {name: digest for name, digest in manifest.files.items() if not name.startswith(f"{TRUTH}/")}
-    return Manifest(**dict(manifest.public_part()), files=files)
+    return Manifest(**dict(manifest.public_part()), files=manifest.files.without(TRUTH))
 
 
 def _checksums(digests: dict[str, str]) -> bytes:

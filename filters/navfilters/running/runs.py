@@ -1,23 +1,24 @@
 """Running the chosen filters over every run of a dataset, and writing their estimates."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from pydantic import ValidationError
 
 from navcore.columns import Columns
 from navcore.dataset.filter_settings import FilterSettings
-from navcore.dataset.tables import VehicleData, encode_tables, file_name
+from navcore.dataset.tables import VehicleData, encode_tables, file_name, with_run_column
 from navcore.doubts import collected, warn_each
 from navcore.errors import ConfigError
 from navcore.progress import Progress
 from navcore.storage import parquet
 from navcore.storage.locations import Location, files_under, read_file
 from navcore.storage.output import writing
+from navcore.storage.remembering import remember, remembered, remembering
 from navcore.storage.resuming import Recipe, Stage, as_recipe, is_same_recipe, is_unfinished
 from navcore.text.config import Overrides
 from navcore.workers import Workers, software_versions
@@ -43,6 +44,17 @@ _BATCH_RUNS = 4
 _MOST_UNASKED_RESIDUALS = 200_000  # of run 0, which the report draws; about 6 MB
 
 
+class Sequel(Protocol):
+    """Further work on each run, while its tables and estimates are still in memory."""
+
+    @property
+    def job(self) -> Callable[[int], Any]:
+        """It may be called in any process."""
+
+    def add(self, result: Any, /) -> None:
+        """Takes each result of the job, in the order of the runs."""
+
+
 class Lineup:
     """The filters of one command, each assembled, so that a wrong setting shows before any work."""
 
@@ -54,6 +66,7 @@ class Lineup:
         self._warnings: dict[str, list[str]] = {}
         for name, settings in select_filters(data.manifest, names, overrides).items():
             self._filters[name], self._warnings[name] = _assemble(name, data, settings)
+        self.records = self._blank_records()
 
     def recipe(self) -> Recipe:
         code = {
@@ -69,25 +82,30 @@ class Lineup:
 
     def estimate_files(self) -> Iterator[str]:
         runs = range(self._data.manifest.runs)
-        return (f"{name}/{ESTIMATES}/{file_name(run)}" for name in self._filters for run in runs)
+        return (_path_of(name, ESTIMATES, run) for name in self._filters for run in runs)
 
-    def run(self, stage: Stage, pool: Workers, progress: Progress) -> dict[str, FilterRecord]:
-        records = self._blank_records()
-        for name, record in records.items():
-            job, label = _RunWriter(name, self._filters[name], stage, self._residuals), f"Running {name}"
-            warnings = dict.fromkeys(self._warnings[name])
-            for note in pool.map(job, self._data.manifest.runs, label, progress, _BATCH_RUNS):
+    def run(self, stage: Stage, pool: Workers, progress: Progress, sequel: Sequel | None = None) -> None:
+        """Fills in `records`. Each run goes through every filter in turn, and is read only once."""
+        manifest = self._data.manifest
+        writers = [_RunWriter(name, one, stage, self._residuals) for name, one in self._filters.items()]
+        job = partial(_filter_runs, writers, sequel.job if sequel else None)
+        label = f"Running {', '.join(self._filters)}"
+        warnings = {name: dict.fromkeys(sentences) for name, sentences in self._warnings.items()}
+        for notes, result in pool.map(job, manifest.runs, label, progress, _BATCH_RUNS):
+            for (name, record), note in zip(self.records.items(), notes, strict=True):
                 record.steps += note["steps"]
                 record.seconds += note["seconds"]
                 record.residual_runs += note["has_residuals"]
                 record.failures += [Failure(**failure) for failure in note["failures"]]
                 record.troubles += [Trouble(**trouble) for trouble in note["troubles"]]
                 record.noise += [NoiseProposal(**one) for one in note.get("noise", ())]
-                warnings |= dict.fromkeys(note.get("warnings", ()))
-            failed = failure_sentences(record.failures, self._data.manifest)
-            record.warnings = [*warnings, *failed, *trouble_sentences(record.troubles, self._data.manifest)]
-            warn_of({name: record})
-        return records
+                warnings[name] |= dict.fromkeys(note.get("warnings", ()))
+            if sequel:
+                sequel.add(result)
+        for name, record in self.records.items():
+            failed = failure_sentences(record.failures, manifest)
+            record.warnings = [*warnings[name], *failed, *trouble_sentences(record.troubles, manifest)]
+        warn_of(self.records)
 
     def finished_records(
         self, out: Location, overwrite: bool, also: str | None = None
@@ -148,6 +166,15 @@ def _assemble(
         raise ConfigError(f"filter {name}: {error}") from None
 
 
+def _filter_runs(
+    writers: Sequence["_RunWriter"], then: Callable[[int], Any] | None, runs: range
+) -> Iterator[tuple[list[dict[str, Any]], Any]]:
+    for run in runs:
+        with remembering():
+            done = [writer.note(run) for writer in writers], then and then(run)
+        yield done
+
+
 @dataclass(frozen=True)
 class _RunWriter:
     name: str
@@ -155,10 +182,10 @@ class _RunWriter:
     stage: Stage
     residuals: bool
 
-    def __call__(self, runs: range) -> Iterator[dict[str, Any]]:
-        for run in runs:
-            key = f"{self.name}/{run}"
-            yield (self.stage.finished(key) or self.stage.save(key, *self._files_and_note(run))).note
+    def note(self, run: int) -> dict[str, Any]:
+        """Filters the run and writes its files, unless an earlier attempt did."""
+        key = f"{self.name}/{run}"
+        return (self.stage.finished(key) or self.stage.save(key, *self._files_and_note(run))).note
 
     def _files_and_note(self, run: int) -> tuple[dict[str, bytes], dict[str, Any]]:
         with collected(passes_on=False) as warnings:
@@ -175,8 +202,13 @@ class _RunWriter:
             "has_residuals": result.residuals is not None,
             "noise": [one.model_dump() for one in self._noise(result)],
         }
-        tables = {ESTIMATES: result.estimates, RESIDUALS: result.residuals}
-        return encode_tables({f"{self.name}/{kind}": one for kind, one in tables.items() if one}, run), note
+        path, estimates = _path_of(self.name, ESTIMATES, run), with_run_column(run, result.estimates)
+        files = {path: parquet.encode(estimates, is_dense=True)}
+        if isinstance(self.filter, Filter):  # a user's class may go on to change its arrays
+            remember(path, estimates)
+        if result.residuals:
+            files |= encode_tables({f"{self.name}/{RESIDUALS}": result.residuals}, run)
+        return files, note
 
     def _result(self, run: int) -> RunResult:
         if not isinstance(self.filter, Filter):
@@ -206,18 +238,23 @@ def _rebuild(
 
 
 def own_submissions(folder: Location, records: Mapping[str, FilterRecord]) -> list[Submission]:
-    """What `Lineup.run` wrote. Unlike in other people's estimates, a missing file is an error."""
+    """What `Lineup.run` writes. Unlike in other people's estimates, a missing file is an error."""
     return [
         Submission(
             name,
             Path(name, ESTIMATES),
             record,
-            partial(_read_run, folder / name / ESTIMATES),
+            partial(_read_run, folder, name),
             partial(read_residuals, folder / name),
         )
         for name, record in records.items()
     ]
 
 
-def _read_run(folder: Location, run: int) -> Columns:
-    return parquet.decode(read_file(folder / file_name(run)), folder / file_name(run))
+def _path_of(name: str, kind: str, run: int) -> str:
+    return f"{name}/{kind}/{file_name(run)}"
+
+
+def _read_run(folder: Location, name: str, run: int) -> Columns:
+    path = _path_of(name, ESTIMATES, run)
+    return remembered(path, lambda: parquet.decode(read_file(folder / path), folder / path))

@@ -4,6 +4,7 @@ It is taken for each run, given that run's path and measurement times, and avera
 Gaussian ones that the dataset states; gravity, maps and hidden facts count as perfectly known.
 """
 
+from array import array
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -60,19 +61,19 @@ class BoundTally:
     def __init__(self, manifest: Description, epochs_ns: Ints) -> None:
         self._manifest, self._epochs_ns = manifest, epochs_ns
         self._sums, self._counts = np.zeros((len(epochs_ns), 6)), np.zeros(len(epochs_ns))
-        self._runs: list[list[float]] = []
+        self._runs = array("d")
 
     def add(self, epochs_ns: Ints, variances: Floats) -> None:
         slots = np.searchsorted(self._epochs_ns, epochs_ns)
         self._sums[slots] += variances
         self._counts[slots] += 1
-        self._runs.append([len(slots), *variances.mean(axis=0).reshape(2, 3).sum(axis=1)])
+        self._runs.extend([len(slots), *variances.mean(axis=0).reshape(2, 3).sum(axis=1)])
 
     def bound(self) -> Bound | None:
         """None if the built-in models could follow no run."""
         if not self._runs:
             return None
-        epochs, *means = np.array(self._runs).T
+        epochs, *means = np.reshape(self._runs, (-1, 1 + len(_RMSES))).T
         ends = {key: interval(squares, epochs) for key, squares in zip(_RMSES, means, strict=True)}
         phases = phase_rows(self._manifest, self._epochs_ns)
         summary = self._rmses(self._counts > 0) | {

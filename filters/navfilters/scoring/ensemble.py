@@ -8,10 +8,11 @@ import numpy as np
 from navcore.arrays import Floats, Ints, sorted_union
 from navcore.columns import ORBIT, TIME, stack
 from navcore.dataset.tables import SCORING_EPOCHS, TRUE_STATES, Dataset
-from navcore.progress import Progress
+from navcore.progress import Progress, silent
 from navcore.workers import Workers
 
 _BATCH_RUNS = 16
+_QUICK_RUNS = 1000  # fewer are read in about a second, which needs no report of progress
 
 
 class Ensemble:
@@ -62,6 +63,7 @@ class Ensemble:
 
 def ensemble_of(dataset: Dataset, pool: Workers, progress: Progress, with_spread: bool = False) -> Ensemble:
     ensemble, job = Ensemble(with_spread), partial(_true_orbits_of_runs, dataset)
+    progress = silent if dataset.manifest.runs < _QUICK_RUNS else progress
     for epochs_ns, orbits in pool.map(job, dataset.manifest.runs, "Reading", progress, _BATCH_RUNS):
         ensemble.add(epochs_ns, orbits)
     return ensemble
@@ -69,7 +71,8 @@ def ensemble_of(dataset: Dataset, pool: Workers, progress: Progress, with_spread
 
 def true_orbits(dataset: Dataset, run: int) -> tuple[Ints, Floats]:
     """A run's scoring epochs, and its true position and velocity there."""
-    table, epochs_ns = dataset.read(TRUE_STATES, run), dataset.read(SCORING_EPOCHS, run)[TIME]
+    table = dataset.read(TRUE_STATES, run, columns=(TIME, *ORBIT))
+    epochs_ns = dataset.read(SCORING_EPOCHS, run, columns=(TIME,))[TIME]
     return epochs_ns, stack(ORBIT, table)[np.searchsorted(table[TIME], epochs_ns)]
 
 

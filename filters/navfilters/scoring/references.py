@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from navcore.arrays import Floats
-from navcore.columns import ORBIT, TIME, Columns, split, stack
+from navcore.columns import ORBIT, RUN, TIME, Columns, split, stack
 from navcore.dataset.contests import INFORMED
 from navcore.dataset.filter_settings import FilterSettings
-from navcore.dataset.tables import Dataset, VehicleData
+from navcore.dataset.tables import ONBOARD, Dataset, VehicleData
 from navcore.errors import ConfigError
 from navfilters.assembly import Filter
 from navfilters.motion.imu_samples import IMU
@@ -32,6 +32,7 @@ class References:
 
     def __init__(self, dataset: Dataset, ensemble: Ensemble) -> None:
         self._dataset, self._ensemble = dataset, ensemble
+        self._last_coast: tuple[list[Columns], Columns] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker assembles its own filters, which hold addresses."""
@@ -44,14 +45,24 @@ class References:
         if data and (informed := _assembled(data, self._informed_settings)):
             tables["informed"] = informed.run(run).estimates
         if self._coasting:
-            estimates = self._coasting.run(run).estimates
-            orbits = held_after_a_crash(stack(ORBIT, estimates))
-            tables["prior_only"] = {TIME: estimates[TIME]} | split(ORBIT, orbits)
+            tables["prior_only"] = self._coast(self._coasting, run)
         if dataset.manifest.runs > 1:
             means = self._ensemble.guess(epochs_ns, stack(ORBIT, truth.states))
             tables["scenario_mean"] = {TIME: epochs_ns} | split(ORBIT, means)
         models = _assembled(data, IDEAL) if data else self._ideal
         return tables, bound_variances(dataset, models, run) if models else None
+
+    def _coast(self, coasting: Filter, run: int) -> Columns:
+        """It is flown again only if this run has an IMU to follow, or is told other things than the last."""
+        data, last = coasting.data, self._last_coast
+        owned = [name for name in data.files.tables() if name.startswith(ONBOARD) and data.has(name, run)]
+        told = [] if coasting.settings.sensors else [data.read(name, run) for name in owned]
+        if last and told and len(told) == len(last[0]) and all(map(_are_alike, told, last[0])):
+            return last[1]
+        estimates = coasting.run(run).estimates
+        table = {TIME: estimates[TIME]} | split(ORBIT, held_after_a_crash(stack(ORBIT, estimates)))
+        self._last_coast = told, table
+        return table
 
     @cached_property
     def _informed_settings(self) -> FilterSettings:
@@ -80,6 +91,13 @@ def held_after_a_crash(orbits: Floats) -> Floats:
     """With nothing to correct it, a path may run into a body, where the forces fling it off at any speed."""
     is_flying = np.logical_and.accumulate(abs(orbits[:, 3:]).max(axis=1) < _FASTEST_M_S)
     return orbits[np.minimum(np.arange(len(orbits)), max(is_flying.sum() - 1, 0))]
+
+
+def _are_alike(first: Columns, second: Columns) -> bool:
+    """But for the number of the run."""
+    return first.keys() == second.keys() and all(
+        np.array_equal(first[name], second[name]) for name in first if name != RUN
+    )
 
 
 def _assembled(data: VehicleData, settings: FilterSettings) -> Filter | None:

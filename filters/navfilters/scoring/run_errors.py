@@ -1,5 +1,7 @@
 """One run's estimates against its truth."""
 
+import functools
+import itertools
 import math
 import re
 from dataclasses import dataclass
@@ -125,7 +127,7 @@ def _true_biases(dataset: Dataset, run: int, epochs_ns: Ints) -> Columns:
             if (present := [term for term in terms if getattr(record.errors, term)])
         }
         if parts and sensor.origin == "simulated":
-            table = dataset.read(f"{TRUTH}/{name}", run)
+            table = dataset.read(f"{TRUTH}/{name}", run, columns=(TIME, *itertools.chain(*parts.values())))
             _, epochs, rows = np.intersect1d(epochs_ns, table[TIME], return_indices=True)
             for column, terms in parts.items():
                 biases[column] = np.full(len(epochs_ns), np.nan)
@@ -137,10 +139,13 @@ def compare(estimates: Columns | None, path: Path, truth: RunTruth) -> RunErrors
     """Rows at other times than the scoring epochs are ignored. ``path`` is for messages."""
     epochs_ns = truth.states[TIME]
     table = estimates or dict.fromkeys((TIME, *ORBIT), epochs_ns[:0])
-    if len(sorted_union(table[TIME])) < len(table[TIME]):
-        raise DataError(f"{path}: run {truth.run} has two rows for one epoch")
-    _, epochs, rows = np.intersect1d(epochs_ns, table[TIME], assume_unique=True, return_indices=True)
-    table, true = select_rows(table, rows), select_rows(truth.states, epochs)
+    epochs: Ints | slice = slice(None)
+    if not np.array_equal(table[TIME], epochs_ns):
+        if len(sorted_union(table[TIME])) < len(table[TIME]):
+            raise DataError(f"{path}: run {truth.run} has two rows for one epoch")
+        _, epochs, rows = np.intersect1d(epochs_ns, table[TIME], assume_unique=True, return_indices=True)
+        table = select_rows(table, rows)
+    true = select_rows(truth.states, epochs)
 
     with np.errstate(all="ignore"):  # rows that overflow or divide by zero are weeded out below
         errors = stack(ORBIT, table) - stack(ORBIT, true)
@@ -155,16 +160,10 @@ def compare(estimates: Columns | None, path: Path, truth: RunTruth) -> RunErrors
         usable = np.all(abs(np.column_stack(list(terms.values()))) < 1e200, axis=1)
 
     scored = np.zeros(len(epochs_ns), bool)
-    scored[epochs[usable]] = True
-    return RunErrors(
-        truth.run,
-        epochs_ns,
-        truth.arc,
-        scored,
-        int((~usable).sum()),
-        rtn_errors[usable],
-        select_rows(terms, usable),
-    )
+    scored[epochs] = usable
+    if unusable := int((~usable).sum()):
+        rtn_errors, terms = rtn_errors[usable], select_rows(terms, usable)
+    return RunErrors(truth.run, epochs_ns, truth.arc, scored, unusable, rtn_errors, terms)
 
 
 def innovation_terms(table: Columns) -> dict[str, Floats]:
@@ -245,14 +244,19 @@ def _bias_terms(table: Columns, biases: Columns) -> dict[str, Floats]:
     """For each bias: 1 where it is compared, its squared error, its NEES and its variance."""
     terms, table = {}, {name.lower(): values for name, values in table.items()}
     for column in (column for column in biases if column.lower() in table):
-        name, kind, unit = re.split("_(bias|markov)_(?!.*_(?:bias|markov)_)", column.lower())
-        if (sigma := table.get(f"{name}_{kind}_sigma_{unit}")) is not None:
+        if (sigma := table.get(_sigma_column(column.lower()))) is not None:
             # A fit with no process noise lets a Gauss-Markov state decay to nothing, sigma and all.
             known = np.isfinite(biases[column]) & ~(abs(sigma) < 1e-50)
             square = np.where(known, table[column.lower()] - biases[column], 0.0) ** 2
             variance = np.where(known, sigma, 1.0) ** 2
             terms[BIAS_TERM + column] = np.column_stack([known, square, square / variance, known * variance])
     return terms
+
+
+@functools.cache
+def _sigma_column(bias: str) -> str:
+    name, kind, unit = re.split("_(bias|markov)_(?!.*_(?:bias|markov)_)", bias)
+    return f"{name}_{kind}_sigma_{unit}"
 
 
 def _gaussian_terms(errors: Floats, covariances: Floats) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """Scoring submissions against a dataset, and the files and table that hold the result."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -20,6 +20,7 @@ from navcore.errors import ConfigError, suggestion
 from navcore.physics.ephemeris import Ephemeris
 from navcore.progress import Progress
 from navcore.storage import parquet
+from navcore.storage.remembering import remembering
 from navcore.text.display import Rows, Summarised
 from navcore.workers import Workers
 from navfilters.estimates import Failure, FilterRecord, Submission, failure_sentences
@@ -157,6 +158,53 @@ class _ScoredRun(NamedTuple):
     """For each submission, those of the other vehicles."""
 
 
+class Scoring:
+    """Workers find each run's errors with `job`. They are added up in run order, so the sums never differ."""
+
+    def __init__(
+        self,
+        dataset: Dataset,
+        submissions: Sequence[Submission],
+        pool: Workers,
+        progress: Progress,
+        has_references: bool,
+    ) -> None:
+        check_has_truth(dataset)
+        manifest, ensemble = dataset.manifest, ensemble_of(dataset, pool, progress)
+        references = References(dataset, ensemble) if has_references else None
+        ephemeris = onboard.read_ephemeris(dataset.vehicle_data())
+        self.job = partial(_score, dataset, ephemeris, submissions, references)
+        unread = [Submission(name, Path(name), FilterRecord(), _nothing, _nothing) for name in REFERENCES]
+        self._dataset, self._names = dataset, [one.name for one in submissions]
+        self._tallies = [Tally(one, manifest, ensemble.epochs_ns) for one in (*submissions, *unread)]
+        self._fleets = [VehicleTally(one, manifest, ensemble.epochs_ns) for one in submissions]
+        self._bounds = BoundTally(manifest, ensemble.epochs_ns)
+
+    def add(self, run: _ScoredRun) -> None:
+        for tally, found in zip(self._tallies, run.errors, strict=True):
+            if found:
+                tally.add(*found)
+        for fleet, others in zip(self._fleets, run.others, strict=True):
+            fleet.add(others)
+        if run.bound_variances is not None:
+            self._bounds.add(run.epochs_ns, run.bound_variances)
+
+    def scores(self) -> Scores:
+        details = {name: tally.scores() for name, tally in zip(self._names, self._tallies, strict=False)}
+        vehicles = {name: fleet.scores() for name, fleet in zip(details, self._fleets, strict=True)}
+        for name, theirs in vehicles.items() if estimated_vehicles(self._dataset.manifest) else ():
+            details[name].summary["vehicles"] = {vehicle: one.summary for vehicle, one in theirs.items()}
+        beside, bound = zip(REFERENCES, self._tallies[len(details) :], strict=True), self._bounds.bound()
+        entries = {name: Entry(one.summary, one.samples) for name, one in details.items()}
+        for name, rank in ranks(entries).items():
+            details[name].summary["rank"] = rank
+            details[name].epochs.update(bound.epochs if bound else {})
+        summaries = {name: tally.scores().summary for name, tally in beside if tally.has_scores}
+        scores = Scores(self._dataset, details, bound.summary if bound else None, summaries, vehicles)
+        warn_each(scores.warnings())
+        return scores
+
+
 def compute_scores(
     dataset: Dataset,
     submissions: Sequence[Submission],
@@ -164,39 +212,12 @@ def compute_scores(
     progress: Progress,
     has_references: bool = True,
 ) -> Scores:
-    """Workers find each run's errors. They are added up here in run order, so the sums never differ."""
     if not dataset.manifest.truth_is_known:
         return _scores_without_truth(dataset, submissions)
-    check_has_truth(dataset)
-    manifest, ensemble = dataset.manifest, ensemble_of(dataset, pool, progress)
-    references = References(dataset, ensemble) if has_references else None
-    job = partial(_score, dataset, onboard.read_ephemeris(dataset.vehicle_data()), submissions, references)
-    unread = [Submission(name, Path(name), FilterRecord(), _nothing, _nothing) for name in REFERENCES]
-    tallies = [Tally(one, manifest, ensemble.epochs_ns) for one in (*submissions, *unread)]
-    fleets = [VehicleTally(one, manifest, ensemble.epochs_ns) for one in submissions]
-    bounds = BoundTally(manifest, ensemble.epochs_ns)
-    for run in pool.map(job, manifest.runs, "Scoring", progress, _BATCH_RUNS):
-        for tally, found in zip(tallies, run.errors, strict=True):
-            if found:
-                tally.add(*found)
-        for fleet, others in zip(fleets, run.others, strict=True):
-            fleet.add(others)
-        if run.bound_variances is not None:
-            bounds.add(run.epochs_ns, run.bound_variances)
-
-    details = {one.name: tally.scores() for one, tally in zip(submissions, tallies, strict=False)}
-    vehicles = {name: fleet.scores() for name, fleet in zip(details, fleets, strict=True)}
-    for name, theirs in vehicles.items() if estimated_vehicles(manifest) else ():
-        details[name].summary["vehicles"] = {vehicle: one.summary for vehicle, one in theirs.items()}
-    beside = zip(REFERENCES, tallies[len(submissions) :], strict=True)
-    bound = bounds.bound()
-    for name, rank in ranks({name: Entry(one.summary, one.samples) for name, one in details.items()}).items():
-        details[name].summary["rank"] = rank
-        details[name].epochs.update(bound.epochs if bound else {})
-    summaries = {name: tally.scores().summary for name, tally in beside if tally.has_scores}
-    scores = Scores(dataset, details, bound.summary if bound else None, summaries, vehicles)
-    warn_each(scores.warnings())
-    return scores
+    scoring = Scoring(dataset, submissions, pool, progress, has_references)
+    for run in pool.map(partial(map, scoring.job), dataset.manifest.runs, "Scoring", progress, _BATCH_RUNS):
+        scoring.add(run)
+    return scoring.scores()
 
 
 def _scores_without_truth(dataset: Dataset, submissions: Sequence[Submission]) -> Scores:
@@ -221,9 +242,9 @@ def _score(
     ephemeris: Ephemeris,
     submissions: Sequence[Submission],
     references: References | None,
-    runs: range,
-) -> Iterator[_ScoredRun]:
-    for run in runs:
+    run: int,
+) -> _ScoredRun:
+    with remembering():
         truth = read_truth(dataset, ephemeris, run)
         with collected(passes_on=False):  # what a reference warns of is no doubt about an entry
             tables, variances = references.of_run(truth) if references else ({}, None)
@@ -239,8 +260,5 @@ def _score(
             *(compare(table, path, truth) for table, path in entries),
             *(compare(tables[name], Path(name), truth) if name in tables else None for name in REFERENCES),
         ]
-        timed = [
-            (one, settling_times_s(stretches, epochs_ns, one.position_errors_m)) if one else None
-            for one in errors
-        ]
-        yield _ScoredRun(epochs_ns, timed, variances, others)
+        timed = [(one, settling_times_s(stretches, one.position_errors_m)) if one else None for one in errors]
+    return _ScoredRun(epochs_ns, timed, variances, others)

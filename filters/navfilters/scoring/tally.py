@@ -1,5 +1,6 @@
 """Sums over runs at each epoch, so that memory does not grow with the campaign, and the scores from them."""
 
+from array import array
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -95,12 +96,13 @@ class Tally:
         self._short_runs: set[int] = set()
         self._sums: dict[str, Floats] = {}
         self._arc = np.zeros(len(epochs_ns), np.int64)
-        self._arc_ends: dict[int, list[list[float]]] = defaultdict(list)
+        self._arc_ends: dict[int, Floats] = defaultdict(lambda: np.zeros(1 + len(_ARC_END_TERMS)))
+        """By arc, the number of runs and their sums."""
         self._examples: list[tuple[Ints, Floats]] = []
         self._kinds: set[frozenset[str]] = set()
         self._lost_runs: list[int] = []
-        self._run_sums: list[list[float]] = []
-        self._due = self._unusable = 0
+        self._run_sums = array("d")
+        self._runs = self._due = self._unusable = 0
         self._manifest = manifest
         self._blocks: dict[str, list[Any]] | None = None
 
@@ -112,18 +114,21 @@ class Tally:
                 raise DataError(f"{self._submission.path}: run {run.run} has other columns than earlier runs")
         all_slots = np.searchsorted(self._epochs_ns, run.epochs_ns)
         self._arc[all_slots] = run.arc
+        slots = all_slots[run.scored]
         for name, values in run.terms.items():
-            self._sums.setdefault(name, np.zeros((len(self._epochs_ns), *values.shape[1:])))
-            self._sums[name][all_slots[run.scored]] += values
+            if name not in self._sums:
+                self._sums[name] = np.zeros((len(self._epochs_ns), *values.shape[1:]))
+            self._sums[name][_ALL if len(slots) == len(self._epochs_ns) else slots] += values
         self._sizes.add(run)
         for name, rows in self._phases.items():
-            self._phase_sizes[name].add(run, rows[all_slots[run.scored]])
+            self._phase_sizes[name].add(run, rows[slots])
         for follows, times_s in settling_s.items():
             self._times[follows].add(times_s)
         if not run.scored.all():
             self._short_runs.add(run.run)
 
-        self._run_sums.append(
+        self._runs += 1
+        self._run_sums.extend(
             [run.terms[name].sum() if name in run.terms else np.nan for name in ("count", *RUN_MEANS)]
         )
         self._due += len(all_slots)
@@ -135,7 +140,7 @@ class Tally:
         ends_arc = np.append(np.diff(run.arc) > 0, True)
         for row in np.flatnonzero(ends_arc[run.scored]):
             ends = [run.terms[name][row] if name in run.terms else np.nan for name in _ARC_END_TERMS]
-            self._arc_ends[run.arc[run.scored][row]].append(ends)
+            self._arc_ends[run.arc[run.scored][row]] += [1.0, *ends]
         if self._manifest.runs == 1 and self._manifest.truth_is_known:
             self._blocks = block_means(run)
         if len(self._examples) < _EXAMPLE_RUNS and self._manifest.truth_is_known:
@@ -158,7 +163,7 @@ class Tally:
         return FilterScores(summary, epochs, runs, self._examples, residuals)
 
     def _run_table(self) -> Columns:
-        counts, sums = np.hsplit(np.array(self._run_sums), [1])
+        counts, sums = np.hsplit(np.reshape(self._run_sums, (self._runs, -1)), [1])
         table: Columns = {RUN: np.arange(len(counts)), "epochs": counts[:, 0].astype(np.int64)}
         return table | split(list(RUN_MEANS.values()), sums / np.where(counts > 0, counts, np.nan))
 
@@ -247,7 +252,7 @@ class Tally:
     def _is_complete(self) -> bool:
         """A filter that says it failed in a few runs has lost those, and has not chosen what to submit."""
         failed = {failure.run for failure in self._submission.record.failures}
-        return self._short_runs <= failed and 2 * len(self._short_runs) < len(self._run_sums)
+        return self._short_runs <= failed and 2 * len(self._short_runs) < self._runs
 
     def _summary(self, epochs: Columns) -> dict[str, Any]:
         record, rtn, icrf = (
@@ -261,7 +266,7 @@ class Tally:
             "phases": self._phase_scores(),
             "coverage": float(self._sums["count"].sum() / self._due),
             "complete": self._is_complete(),
-            "lost_fraction": len(self._lost_runs) / len(self._run_sums)
+            "lost_fraction": len(self._lost_runs) / self._runs
             if self._manifest.truth_is_known and ("nees" in self._sums or not rtn)
             else None,
             "position_sigma_m": variances and sum(variances[:3]) ** 0.5,
@@ -283,7 +288,7 @@ class Tally:
             "rejected_fraction": self._overall("rejected", "offered"),
             "containment_3sigma": self._overall("contained"),
             "time_per_step_s": record.seconds / record.steps if record.steps else None,
-            "arc_ends": [_arc_end(int(arc), np.array(rows)) for arc, rows in sorted(self._arc_ends.items())],
+            "arc_ends": [_arc_end(int(arc), sums) for arc, sums in sorted(self._arc_ends.items())],
             "lost_runs": self._lost_runs,
             "failures": [failure.model_dump() for failure in record.failures],
             "causal": self._submission.record.causal,
@@ -301,8 +306,8 @@ def _share_in_band(epochs: Columns, name: str) -> float | None:
     return float(np.mean((low <= value) & (value <= high)))
 
 
-def _arc_end(arc: int, rows: Floats) -> dict[str, Any]:
-    position, velocity, attitude, nees, position_nees = rows.mean(axis=0).tolist()
+def _arc_end(arc: int, sums: Floats) -> dict[str, Any]:
+    position, velocity, attitude, nees, position_nees = (sums[1:] / sums[0]).tolist()
     scores = {
         "position_rmse_m": position**0.5,
         "velocity_rmse_m_s": velocity**0.5,

@@ -9,7 +9,7 @@ import truthgen
 from navcore.columns import POSITION
 from navfilters.scoring.quantiles import Quantiles
 from navfilters.scoring.references import held_after_a_crash
-from navfilters.scoring.settling import Stretch, settling_times_s
+from navfilters.scoring.settling import Stretches, settling_times_s
 
 GEO = {
     "duration_s": 60000,
@@ -52,8 +52,9 @@ def test_quantiles_are_numpys_to_the_width_of_a_bin():
 )
 def test_an_error_has_settled_once_it_seldom_strays(strays, expected_s):
     errors_m = 2.0 * np.isin(np.arange(100), strays)
-    stretch = Stretch("event", 0, slice(0, 100), np.ones(100))
-    assert settling_times_s([stretch], np.arange(100) * 10**9, errors_m)["event"].tolist() == [expected_s]
+    rows = np.tile(np.arange(100), 2)  # the same stretch twice, so that one cannot bear on the next
+    stretches = Stretches(np.array([1, 1]), np.array([100, 200]), rows, 1.0 * rows, np.ones(200))
+    assert settling_times_s(stretches, errors_m)["event"].tolist() == [expected_s] * 2
 
 
 def test_phases_and_times_of_an_error_that_is_large_at_known_times(surprised, tmp_path):
