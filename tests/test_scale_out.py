@@ -262,7 +262,7 @@ def test_evaluate_resumes(alone, results_alone, tmp_path):
         navfilters.score(alone, tmp_path / "r", tmp_path / "s")
     with pytest.raises(OutputError, match=r"filters\.ekf\.editing was"):
         navfilters.evaluate(alone, tmp_path / "r", FILTERS, overrides=["ekf.editing=false"], resume=True)
-    kept = next(tmp_path.rglob("run-000002.parquet")).stat().st_mtime_ns
+    kept = next(tmp_path.rglob("ekf/estimates/run-000002.parquet")).stat().st_mtime_ns
     scores = [navfilters.evaluate(alone, tmp_path / "r", FILTERS, resume=True).filters for _ in range(2)]
     assert scores[0] == scores[1]
     assert (tmp_path / "r/ekf/estimates/run-000002.parquet").stat().st_mtime_ns == kept
