@@ -32,6 +32,7 @@ from truthgen.dynamics.integrator import (
 )
 from truthgen.dynamics.multistep import fly_fixed_steps
 from truthgen.dynamics.propagator import Propagator
+from truthgen.dynamics.split.flight import fly_split, is_thrust_steady, legs_between
 from truthgen.dynamics.trajectory import STATE, STATES, Trajectory, joined
 
 _LEADERS_SHARE = 0.4  # of the tolerance, which leaves room for runs that meet rougher forces
@@ -44,6 +45,7 @@ class _Pace(NamedTuple):
 
     knots_s: Floats
     is_fixed_step: bool
+    is_split: bool
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,8 @@ class Ensemble:
     start: Floats
     stop_s: float
     burns: Floats
+    typical_legs: Floats | None = None
+    """Some run's, where random accelerations make the runs rougher than the leader."""
 
     @property
     def size(self) -> int:
@@ -86,9 +90,19 @@ class Ensemble:
             return []
         careful = replace(self.leader, tolerance_m=_LEADERS_SHARE * self.leader.tolerance_m)
         pieces = careful.pieces(0.0, self.start, self.stop_s, self.burns)
-        paces = [_Pace(piece.knots_s, piece.is_fixed_step) for piece in pieces]
+        paces = [self._pace(careful, piece) for piece in pieces]
         too_long = sum(len(pace.knots_s) for pace in paces) > _MOST_STEPS
         return [] if too_long or paces[-1].knots_s[-1] < self.stop_s else paces
+
+    def _pace(self, careful: Propagator, piece: Trajectory) -> _Pace:
+        if piece.split_knots_s is not None and self.typical_legs is not None:
+            span, state = piece.knots_s[[0, -1]], piece.dense[0, 0]
+            piece = replace(careful, legs=self.typical_legs, solid_bodies=False).piece(
+                careful.equations(), span[0], state, span[1]
+            )
+        if piece.split_knots_s is not None:
+            return _Pace(piece.split_knots_s, False, True)
+        return _Pace(piece.knots_s, piece.is_fixed_step, False)
 
     def _follow(self, pace: _Pace, legs: Floats, states: list[Floats]) -> list[Trajectory | None]:
         """None for a run that cannot keep to this pace."""
@@ -97,6 +111,13 @@ class Ensemble:
         knots_s, tolerance_m, runs = pace.knots_s, self.leader.tolerance_m, len(states)
         together, leg = self.leader.equations(runs), leg_at(legs[0], knots_s[0])
         in_lanes = np.array(states + states[:1] * (WIDTH - runs)).T.flatten()
+        if pace.is_split and (parts := self.leader.forces.parts):
+            legs = legs_between(legs, knots_s[0], knots_s[-1])
+            flown, errors_m = fly_split(lane_rates, together, parts, legs, knots_s, in_lanes, tolerance_m)
+            return [
+                one if error_m <= tolerance_m and is_thrust_steady(own[None]) else None
+                for one, error_m, own in zip(flown, errors_m, legs, strict=True)
+            ]
         if pace.is_fixed_step:
             together.legs[:] = legs[:, leg]
             dense, errors_m = fly_fixed_steps(lane_rates, together, knots_s, in_lanes)

@@ -1,6 +1,7 @@
 """A scenario's ``[forces]``, loaded: what the kernels need and what the vehicle is told."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from navcore.physics.terms import Sums, Term, Terms, channels_of, sums_along
 from truthgen.dynamics.equations import gravity_along_m_s2
 from truthgen.dynamics.forces import Forces
 from truthgen.dynamics.forces.gravity import load_gravity
+from truthgen.dynamics.split.parts import Parts, split_terms
 from truthgen.dynamics.surfaces.exposure import Exposure
 from truthgen.dynamics.surfaces.uncertainty import Drawn
 from truthgen.reference.world import World
@@ -34,6 +36,12 @@ class ForceModel:
     omitted_keys: tuple[str, ...] = ()
     exposures: dict[str, Exposure] = field(default_factory=dict)
     """Of drag and radiation pressure, by key."""
+    may_split: bool = False
+    """The multistep method may fly orbits on which small forces switch, by integrating those apart."""
+
+    @cached_property
+    def parts(self) -> Parts | None:
+        return split_terms(self.terms, self.keys, self.exposures) if self.may_split else None
 
     def with_exposure(self, key: str, exposure: Exposure) -> "ForceModel":
         members = dict(zip(self.keys, self.terms.members, strict=True)) | {key: exposure.term()}

@@ -19,6 +19,7 @@ import numpy as np
 
 from navcore.arrays import Floats
 from navcore.compiled.records import fields, offsets
+from navcore.maths.dop853 import DENSE_TERMS
 from truthgen.dynamics.trajectory import dense_fit
 
 NODES = 11  # with 13 the method is no more accurate, and unstable at steps of 0.042 rad
@@ -52,12 +53,9 @@ class Formulas(NamedTuple):
 
 @functools.cache
 def formulas() -> Formulas:
-    weights = [_position_weight(node) for node in range(NODES)]
-    weights += [_derivative(weight) for weight in weights]
-
     def at(x: float) -> Floats:
         """``x`` counts steps from the last node."""
-        return np.array([1.0, x, *(_value(weight, x) for weight in weights)])
+        return np.array([1.0, x, *(_value(weight, x) for weight in _weights())])
 
     nodes = np.array([at(node + 1 - NODES) for node in range(NODES)])
     fractions, to_terms, _ = dense_fit()
@@ -71,6 +69,23 @@ def formulas() -> Formulas:
     differences = [(-1) ** node * math.comb(NODES - 1, node) for node in range(NODES)]
     fields(Formula, error).position_weights[:] = at(1)[FORMULA.position_weights] * np.array(differences)
     return Formulas(nodes, at(1), dense, error)
+
+
+def taylor_series(node: int) -> Floats:
+    """Formulas for the first powers of the state, in the fraction of a piece that starts at ``node``."""
+    polynomials, rows = [[Fraction(1)], [Fraction(0), Fraction(1)], *_weights()], []
+    for power in range(DENSE_TERMS):
+        values = [_value(one or [Fraction(0)], node + 1 - NODES) for one in polynomials]
+        rows.append(PIECE_STEPS**power / math.factorial(power) * np.array(values))
+        polynomials = list(map(_derivative, polynomials))
+    return np.array(rows)
+
+
+@functools.cache
+def _weights() -> list[_Polynomial]:
+    """Of each node in the position, and then in the rest."""
+    weights = [_position_weight(node) for node in range(NODES)]
+    return weights + [_derivative(weight) for weight in weights]
 
 
 def _position_weight(node: int) -> _Polynomial:

@@ -14,7 +14,7 @@ from navcore.maths.dop853 import DENSE_TERMS
 from navcore.maths.grids import interpolate
 from navcore.maths.matrices import copy_row, new_matrix
 from navcore.physics.gravity import EARTH, MOON, body_position
-from truthgen.dynamics.equations import LEG, Equations, is_only_gravity, state_rates
+from truthgen.dynamics.equations import Equations, is_only_gravity, state_rates
 from truthgen.dynamics.gauss_jackson import (
     FORMULA,
     NODES,
@@ -34,8 +34,11 @@ _STARTING_PASSES = 8
 _FAR_ROUGHER = 100.0
 _AIM = 0.25  # of the tolerance, as the error on a first orbit is seldom the largest
 
+Flight = Callable[[Floats], tuple[Trajectory, float]]
+"""From evenly spaced knots to one run's flight between them, and the largest error of a step in m."""
 
-class _Work(NamedTuple):
+
+class Work(NamedTuple):
     """Each array has room for a whole last set of lanes."""
 
     history: Floats  # rates of all but the position; a ring written twice over, so any NODES are in order
@@ -47,48 +50,78 @@ class _Work(NamedTuple):
     changing: int  # columns of the history that are not always zero
 
 
+def new_work(lanes: int, is_sensed: bool) -> Work:
+    """Unless some force ``is_sensed``, the mass and the sensed velocity are not integrated."""
+    summed = (STATES - STATE.v_m_s) * lanes
+    return Work(
+        new_matrix(2 * NODES, summed),
+        new_matrix(summed),
+        new_matrix(STATE.v_m_s * lanes),
+        new_matrix(STATES * lanes + 1),
+        new_matrix(STATES * lanes + 1),
+        lanes,
+        summed if is_sensed else (STATE.mass_kg - STATE.v_m_s) * lanes,
+    )
+
+
 def integrate_smoothly(
     equations: Equations, legs: Floats, start_s: float, state: Floats, stop_s: float, tolerance_m: float
 ) -> Trajectory | None:
-    """None where this method does not apply, or cannot keep to the tolerance."""
-    leg = legs[leg_at(legs, start_s)]
-    if leg[LEG.stop_s] < stop_s:
-        return None
+    """Within one leg. None where this method does not apply, or cannot keep to the tolerance."""
+    equations.legs[0] = legs[leg_at(legs, start_s)]
+
+    def fly(knots_s: Floats) -> tuple[Trajectory, float]:
+        dense, (error_m,) = fly_fixed_steps(state_rates, equations, knots_s, state)
+        return Trajectory(knots_s, dense[0], is_fixed_step=True), error_m
+
+    return at_fixed_steps(fly, equations, start_s, state, stop_s, tolerance_m, NODES + 1, _MOST_PIECES)
+
+
+def at_fixed_steps(
+    fly: Flight,
+    equations: Equations,
+    start_s: float,
+    state: Floats,
+    stop_s: float,
+    tolerance_m: float,
+    order: int,
+    most_pieces: int,
+) -> Trajectory | None:
+    """Choose the step. The error of a later, rougher orbit goes as the step to the power ``order``."""
     period_s, longest_s = _period_and_step_s(equations, start_s, state)
     if period_s > stop_s - start_s:  # too short to repay the start
         return None
-    equations.legs[0] = leg
-    step_s = _trial_step_s(equations, start_s, state, period_s, longest_s, tolerance_m)
+    step_s = _trial_step_s(fly, equations, start_s, period_s, longest_s, tolerance_m)
     for _ in range(2):  # later orbits may be rougher than the first
-        if not (stop_s - start_s) / (PIECE_STEPS * _MOST_PIECES) < step_s:
+        if not (stop_s - start_s) / (PIECE_STEPS * most_pieces) < step_s:
             break
-        knots_s = np.linspace(start_s, stop_s, 1 + math.ceil((stop_s - start_s) / (PIECE_STEPS * step_s)))
-        dense, (error_m,) = fly_fixed_steps(state_rates, equations, knots_s, state)
+        flown, error_m = fly(
+            np.linspace(start_s, stop_s, 1 + math.ceil((stop_s - start_s) / (PIECE_STEPS * step_s)))
+        )
         if error_m <= tolerance_m:
-            return Trajectory(knots_s, dense[0], is_fixed_step=True)
+            return flown
         # Far rougher means a change of regime, such as an entry, which calls for adaptive steps.
-        step_s *= _step_factor(error_m, tolerance_m) if error_m < _FAR_ROUGHER * tolerance_m else 0.0
+        step_s *= _step_factor(error_m, tolerance_m, order) if error_m < _FAR_ROUGHER * tolerance_m else 0.0
     return None
 
 
 def _trial_step_s(
-    equations: Equations, start_s: float, state: Floats, period_s: float, longest_s: float, tolerance_m: float
+    fly: Flight, equations: Equations, start_s: float, period_s: float, longest_s: float, tolerance_m: float
 ) -> float:
     """A step that passes on the first orbit. Zero if it would be shorter than the harmonics can explain."""
     degree = max(equations.gravity.earth.degree, equations.gravity.moon.degree)
     step_s = longest_s
     while step_s > longest_s / (4 + degree / 4):
         pieces = math.ceil(period_s / (PIECE_STEPS * step_s))
-        knots_s = start_s + PIECE_STEPS * step_s * np.arange(pieces + 1)
-        _, (error_m,) = fly_fixed_steps(state_rates, equations, knots_s, state)
+        _, error_m = fly(start_s + PIECE_STEPS * step_s * np.arange(pieces + 1))
         if error_m <= tolerance_m:
             return step_s
-        step_s *= _step_factor(error_m, tolerance_m) if math.isfinite(error_m) else 0.0
+        step_s *= _step_factor(error_m, tolerance_m, NODES + 1) if math.isfinite(error_m) else 0.0
     return 0.0
 
 
-def _step_factor(error_m: float, tolerance_m: float) -> float:
-    return max(0.4, (_AIM * tolerance_m / error_m) ** (1 / (NODES + 1)))
+def _step_factor(error_m: float, tolerance_m: float, order: int) -> float:
+    return float(max(0.4, (_AIM * tolerance_m / error_m) ** (1 / order)))
 
 
 def _period_and_step_s(equations: Equations, t_s: float, state: Floats) -> tuple[float, float]:
@@ -112,21 +145,11 @@ def fly_fixed_steps(
 
     ``states`` are one run's for `state_rates`, or in lanes for `lane_rates`.
     """
-    lanes, runs = states.size // STATES, len(equations.legs)
-    summed = (STATES - STATE.v_m_s) * lanes
-    work = _Work(
-        new_matrix(2 * NODES, summed),
-        new_matrix(summed),
-        new_matrix(STATE.v_m_s * lanes),
-        new_matrix(states.size + 1),
-        new_matrix(states.size + 1),
-        lanes,
-        (STATE.mass_kg - STATE.v_m_s) * lanes if is_only_gravity(equations) else summed,
-    )
+    runs, work = len(equations.legs), new_work(states.size // STATES, not is_only_gravity(equations))
     dense, errors_m = np.empty((runs, len(knots_s) - 1, DENSE_TERMS, STATES)), np.zeros(runs)
     address = address_by_reference(rates, equations, 0.0, work.state, work.rates)
     h = (knots_s[-1] - knots_s[0]) / (PIECE_STEPS * (len(knots_s) - 1))
-    _start(address, equations, formulas(), knots_s[0], h, states, work)
+    start(address, equations, formulas(), knots_s[0], h, states, work)
     _fly(address, equations, formulas(), knots_s[0], h, work, dense, errors_m)
     dense[:, 0, 0] = states.reshape(STATES, -1).T[:runs]  # as given, to the last bit
     return dense, errors_m
@@ -143,7 +166,7 @@ def _weighed(formula: Floats, first_weight: int, nodes: Floats, column: int) -> 
 
 
 @inlined
-def _apply(formula: Floats, nodes: Floats, h: float, work: _Work) -> None:
+def apply(formula: Floats, nodes: Floats, h: float, work: Work) -> None:
     """Fill ``work.state``: the position first, as its last lanes may run over into the rest."""
     whole, slope = formula[FORMULA.whole], formula[FORMULA.slope]
     for column in range(0, work.second_sum.size, WIDTH):
@@ -165,16 +188,16 @@ def _apply(formula: Floats, nodes: Floats, h: float, work: _Work) -> None:
 
 
 @kernel
-def _start(
+def start(
     address: int,
-    equations: Equations,
+    equations: Any,
     formulas: Formulas,
     start_s: float,
     h: float,
     states: Floats,
-    work: _Work,
+    work: Work,
 ) -> None:
-    """Picard's iteration on the nodes around the start."""
+    """Picard's iteration on the nodes around the start. The rates at ``address`` take ``equations``."""
     forces, nodes, renewed = refer(equations), work.history[:NODES], work.history[NODES:]
     copy_row(states, work.state, states.size)
     call(address, (forces, start_s, work.state, work.rates))
@@ -184,18 +207,18 @@ def _start(
             copy_row(renewed[node if passes else 0], nodes[node], nodes.shape[1])
         _fit_sums(formulas.nodes[PIECE_START], nodes, h, states, work)
         for node in range(NODES if passes < _STARTING_PASSES else 0):
-            _apply(formulas.nodes[node], nodes, h, work)
+            apply(formulas.nodes[node], nodes, h, work)
             call(address, (forces, start_s + (node - PIECE_START) * h, work.state, work.rates))
             copy_row(work.rates[STATE.v_m_s * work.lanes :], renewed[node], nodes.shape[1])
 
 
 @kernel
-def _fit_sums(formula: Floats, nodes: Floats, h: float, states: Floats, work: _Work) -> None:
+def _fit_sums(formula: Floats, nodes: Floats, h: float, states: Floats, work: Work) -> None:
     """So that ``formula`` gives ``states``."""
     positions = STATE.v_m_s * work.lanes
     work.first_sum[:] = 0.0
     work.second_sum[:] = 0.0
-    _apply(formula, nodes, h, work)
+    apply(formula, nodes, h, work)
     for i in range(states.size - positions):
         work.first_sum[i] = states[positions + i] - work.state[positions + i]
     for i in range(positions):
@@ -209,7 +232,7 @@ def _fly(
     formulas: Formulas,
     start_s: float,
     h: float,
-    work: _Work,
+    work: Work,
     dense: Floats,
     errors_m: Floats,
 ) -> None:
@@ -218,14 +241,14 @@ def _fly(
         oldest = step % NODES
         nodes = work.history[oldest : oldest + NODES]
         if step % PIECE_STEPS == 0:
-            _record(formulas, nodes, h, work, dense, step // PIECE_STEPS, errors_m)
-        _apply(formulas.predictor, nodes, h, work)
+            record(formulas, nodes, h, work, dense, step // PIECE_STEPS, errors_m)
+        apply(formulas.predictor, nodes, h, work)
         call(address, (forces, start_s + (step + NODES - PIECE_START) * h, work.state, work.rates))
-        _take_rates(work, oldest, h)
+        take_rates(work, oldest, h)
 
 
 @inlined
-def _take_rates(work: _Work, oldest: int, h: float) -> None:
+def take_rates(work: Work, oldest: int, h: float) -> None:
     """Into the sums, and into the history in place of the oldest."""
     first_sum, second_sum = work.first_sum, work.second_sum
     for column in range(0, second_sum.size, WIDTH):
@@ -238,16 +261,16 @@ def _take_rates(work: _Work, oldest: int, h: float) -> None:
 
 
 @kernel
-def _record(
-    formulas: Formulas, nodes: Floats, h: float, work: _Work, dense: Floats, piece: int, errors_m: Floats
+def record(
+    formulas: Formulas, nodes: Floats, h: float, work: Work, dense: Floats, piece: int, errors_m: Floats
 ) -> None:
     lanes = work.lanes
     for term in range(DENSE_TERMS):
-        _apply(formulas.dense[term], nodes, h, work)
+        apply(formulas.dense[term], nodes, h, work)
         for run in range(len(dense)):
             for i in range(STATES):
                 dense[run, piece, term, i] = work.state[i * lanes + run]
-    _apply(formulas.error, nodes, h, work)
+    apply(formulas.error, nodes, h, work)
     for run in range(len(dense)):
         for axis in range(3):
             error_m = abs(work.state[axis * lanes + run])

@@ -15,8 +15,9 @@ from truthgen.dynamics.equations import LEG, Equations, build_equations
 from truthgen.dynamics.execution import Engine, slew_kicks
 from truthgen.dynamics.force_model import ForceModel
 from truthgen.dynamics.forces.random_acceleration import RandomAcceleration
-from truthgen.dynamics.integrator import integrate
+from truthgen.dynamics.integrator import integrate, leg_at
 from truthgen.dynamics.multistep import integrate_smoothly
+from truthgen.dynamics.split.flight import integrate_split
 from truthgen.dynamics.trajectory import STATE, STATES, Trajectory, joined
 from truthgen.streams import Streams
 
@@ -106,13 +107,20 @@ class Propagator:
         """The flight over each of the `spans`, up to one that ends underground."""
         equations = self.equations()
         for span in self.spans(start_s, stop_s, burns):
-            flight = equations, self.legs, span.start_s, span.kicked(state), span.stop_s, self.tolerance_m
-            piece = integrate_smoothly(*flight) if self.forces.terms.is_smooth else None
-            piece = piece or integrate(*flight, self.solid_bodies)
+            piece = self.piece(equations, span.start_s, span.kicked(state), span.stop_s)
             yield piece
             if piece.knots_s[-1] < span.stop_s:
                 return
             state = piece.final_state()
+
+    def piece(self, equations: Equations, start_s: float, state: Floats, stop_s: float) -> Trajectory:
+        """The flight over one span, by the fastest method that keeps to the tolerance."""
+        flight, flown = (self.legs, start_s, state, stop_s, self.tolerance_m), None
+        if self.forces.terms.is_smooth and self.legs[leg_at(self.legs, start_s), LEG.stop_s] >= stop_s:
+            flown = integrate_smoothly(equations, *flight)
+        elif self.forces.parts:
+            flown = integrate_split(equations, self.forces.parts, *flight)
+        return flown or integrate(equations, *flight, self.solid_bodies)
 
     def fly(
         self, start_s: float, state: Floats, stop_s: float, burns: Floats = commands.NO_BURNS

@@ -44,6 +44,8 @@ class Trajectory:
     thrust: Floats = field(default_factory=lambda: NO_THRUST)
     is_fixed_step: bool = False
     """It is one flight of the multistep method."""
+    split_knots_s: Floats | None = None
+    """The evenly spaced knots, if it is one flight of that method with the small forces apart."""
 
     def state(self, t_s: Floats) -> Floats:
         """Position, velocity and mass, shape (len(t_s), 7)."""
@@ -89,13 +91,24 @@ def joined(pieces: Sequence[Trajectory], burns: Floats, thrust: Floats) -> Traje
     return Trajectory(knots_s, dense, burns, thrust)
 
 
-@functools.cache
-def dense_fit() -> tuple[Floats, Floats, Floats]:
-    """Fractions of a step, and the matrices from values there to dense terms and to integrals up to each."""
+def _dense_terms() -> list[Polynomial]:
     terms = [Polynomial([1.0])]
     for term in range(1, DENSE_TERMS):
         terms.append(terms[-1] * Polynomial([0, 1] if term % 2 else [1, -1]))
-    nodes = (chebpts2(DENSE_TERMS) + 1) / 2
+    return terms
+
+
+@functools.cache
+def dense_powers() -> tuple[Floats, Floats]:
+    """The matrix from dense terms to the powers of the fraction, and its inverse. Both are whole numbers."""
+    to_powers = np.array([np.pad(term.coef, (0, DENSE_TERMS - len(term.coef))) for term in _dense_terms()]).T
+    return to_powers, np.linalg.inv(to_powers).round()
+
+
+@functools.cache
+def dense_fit() -> tuple[Floats, Floats, Floats]:
+    """Fractions of a step, and the matrices from values there to dense terms and to integrals up to each."""
+    terms, nodes = _dense_terms(), (chebpts2(DENSE_TERMS) + 1) / 2
     to_terms = np.linalg.inv(np.array([term(nodes) for term in terms]).T)
     return nodes, to_terms, np.array([term.integ()(nodes) for term in terms]).T @ to_terms
 

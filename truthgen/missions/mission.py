@@ -69,7 +69,8 @@ def scenario_forces(
         "slew_errors": SlewErrors(bias_m_s=scenario.slews.bias_m_s, noise_m_s=scenario.slews.noise_m_s),
         "thrust_errors": scenario.thrust_errors,
     }
-    return replace(forces, record=forces.record.model_copy(update=engines))
+    record = forces.record.model_copy(update=engines)
+    return replace(forces, record=record, may_split=scenario.integrator.split)
 
 
 def disturber(

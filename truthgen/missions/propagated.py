@@ -113,8 +113,11 @@ def propagated_mission(scenario: Scenario, given: InitialState, inputs: Inputs) 
     if not (_runs_differ(scenario) or forces.terms.draws):
         return mission
 
-    leader = disturbed(Streams(0, 0)).undisturbed()
-    ensemble = Ensemble(leader, start, duration_s, nominal_burns)
+    typical = disturbed(Streams(0, 0))
+    is_rough = scenario.forces.random_acceleration or scenario.sets("thrust_errors")
+    ensemble = Ensemble(
+        typical.undisturbed(), start, duration_s, nominal_burns, typical.legs if is_rough else None
+    )
 
     def fly_together(runs: Sequence[Streams]) -> Iterator[Trajectory]:
         for first in range(0, len(runs), ensemble.size):

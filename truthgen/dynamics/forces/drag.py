@@ -1,5 +1,6 @@
 """Air drag on a sphere or on plates."""
 
+import math
 from typing import Annotated, Literal
 
 import numpy as np
@@ -39,6 +40,7 @@ from truthgen.reference.world import World
 
 _Flux = Annotated[Number, Field(ge=60, le=400)]
 _FIXED = ("solar_flux_sfu", "mean_solar_flux_sfu", "ap")
+_PROFILE, _NRLMSISE, _HANDED = 0, 1, 2  # where the density comes from
 
 
 class Drag(Force):
@@ -136,14 +138,16 @@ class Drag(Force):
 
 
 def _term(exposure: Exposure) -> Term:
-    """Its figures say whether the atmosphere is NRLMSISE-00, and then give that atmosphere."""
+    """Its figures say where the density comes from, and then give that atmosphere."""
     assert exposure.air is not None
-    profile, activity, is_three_hourly = exposure.air
+    profile, activity, is_three_hourly, is_handed = exposure.air
     if activity is None:
-        return Term(_push, np.append(False, pack_surfaces(build_surfaces(0.0, 0.0, profile))))
+        return Term(_push, np.append(_PROFILE, pack_surfaces(build_surfaces(0.0, 0.0, profile))))
     return Term(
         _push,
-        np.append(True, nrlmsise.link_model(activity, is_three_hourly)),
+        np.array([_HANDED])
+        if is_handed
+        else np.append(_NRLMSISE, nrlmsise.link_model(activity, is_three_hourly)),
         breaks_s=tuple(fields(Activity, activity).start_s[1:]),
         is_smooth=False,
         roughness=nrlmsise.ROUGHNESS,
@@ -153,11 +157,13 @@ def _term(exposure: Exposure) -> Term:
 @kernel
 def _push(own: Own, batch: Batch) -> None:
     layout = unpack(Layout, own.figures)
-    is_nrlmsise, air = own.figures[layout.first_own], own.figures[layout.first_own + 1 :]
+    source, air = own.figures[layout.first_own], own.figures[layout.first_own + 1 :]
     for run in range(batch.runs):
         r_m, v_m_s, _ = motion_of(batch, run)
         altitude_m, flow_m_s, _ = airflow(batch.sky, r_m, v_m_s)
-        if is_nrlmsise:
+        if source == _HANDED:
+            density_kg_m3 = math.exp(batch.states[nrlmsise.LOG_DENSITY * batch.stride + run])
+        elif source == _NRLMSISE:
             r_itrf_m = multiply_transposed(body_axes(batch.sky, EARTH), r_m)
             density_kg_m3 = nrlmsise.density_kg_m3(air, batch.t_s, batch.until_s, r_itrf_m)
         else:

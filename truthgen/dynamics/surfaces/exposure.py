@@ -22,6 +22,8 @@ class Air(NamedTuple):
     activity: Floats | None = None
     """With it, NRLMSISE-00 takes the profile's place."""
     is_three_hourly: bool = False
+    is_handed: bool = False
+    """The force does not call NRLMSISE-00, but finds its density beside the state."""
 
 
 class Layout(NamedTuple):

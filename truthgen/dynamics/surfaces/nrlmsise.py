@@ -19,12 +19,17 @@ from navcore.compiled.jit import kernel
 from navcore.compiled.records import pack, unpack, width
 from navcore.constants import EARTH_FLATTENING, EARTH_RADIUS_M
 from navcore.errors import DataError
-from navcore.maths.vectors import Vector
+from navcore.maths.vectors import Vector, multiply_transposed
+from navcore.physics.commands import Motion
+from navcore.physics.gravity import EARTH, body_axes
+from navcore.physics.terms import Batch, Own, Term, motion_of
 from truthgen.dynamics.surfaces.activity import Activity
 from truthgen.dynamics.surfaces.timelines import row_start
 
 ROUGHNESS = 1e-5
 """The relative scatter that single precision leaves in the density, with a margin."""
+LOG_DENSITY = width(Motion)
+"""The component of a state at which a force may be handed the logarithm of the density."""
 
 _HIGHEST_M = 5e7  # the model's hydrogen never runs out, and air does not turn with the Earth out there
 _FRAIL_M, _FRAIL_WITHIN_M, _FADING_M, _BEARABLE_AP = 112e3, 8e3, 10e3, 150.0
@@ -61,6 +66,18 @@ def link_model(activity: Floats, is_three_hourly: bool) -> Floats:
     ):
         raise DataError(f"pymsis {pymsis.__version__} cannot be called from kernels; install pymsis 0.13")
     return np.append(pack(_Library, **_addresses(), is_three_hourly=is_three_hourly), activity)
+
+
+def log_density_term(activity: Floats, is_three_hourly: bool) -> Term:
+    """Not a force: it leaves the logarithm of the density at the batch's one run as the first of the sums."""
+    remake = functools.partial(log_density_term, activity, is_three_hourly)
+    return Term(_log_density, link_model(activity, is_three_hourly), remake=remake)
+
+
+@kernel
+def _log_density(own: Own, batch: Batch) -> None:
+    r_itrf_m = multiply_transposed(body_axes(batch.sky, EARTH), motion_of(batch, 0).r_m)
+    batch.sums[0] = math.log(density_kg_m3(own.figures, batch.t_s, batch.until_s, r_itrf_m))
 
 
 @functools.cache
