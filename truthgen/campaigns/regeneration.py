@@ -13,7 +13,7 @@ from truthgen.packaged import SCENARIOS, standard_files
 from truthgen.scenario.loading import ScenarioSource
 
 # Keys whose default is not how things were before there was such a key: by table, and by type of sensor.
-_FORMERLY: dict[str, Any] = {"integrator": {"split": False}}
+_FORMERLY: dict[str, Any] = {"integrator": {"split": False}, "guidance": {"quick": False}}
 _SENSORS_FORMERLY: dict[str, dict[str, Any]] = {
     "imu": {"drift": "instant"},
     "gps": {"link": {"weak_signal_db_hz": 0.0}},

@@ -100,12 +100,7 @@ def propagated_mission(scenario: Scenario, given: InitialState, inputs: Inputs) 
                 "Each run aims at points of its own, which are not on board. Dispersions from linear "
                 "covariance analysis are about a run's own path, and leave out the cost of reaching it."
             )
-
-        def fly_guided(streams: Streams) -> Trajectory:
-            state, truth = disperse(streams), disturbed(streams)
-            return truth.fly(0.0, state, duration_s, pilot.burns(state, truth, streams))
-
-        return replace(mission, fly=fly_guided)
+        return replace(mission, fly=lambda run: pilot.fly(disperse(run), disturbed(run), duration_s, run))
     if has_mishaps(scenario):  # they come at other times in each run, so runs cannot share their steps
         return replace(
             mission, fly=lambda run: disturbed(run).fly(0.0, disperse(run), duration_s, nominal_burns)

@@ -92,12 +92,14 @@ class BurnPlanner:
             burns.sort(key=lambda item: item[1].t_s or 0.0)
         return burns
 
-    def reach(self, name: str, burn: Burn, point: Point) -> Point:
-        if burn.t_s is not None and _on_the_clock(burn.t_s) < point.t_s:
+    def reach(self, name: str, burn: Burn, point: Point, likely_by_s: float = math.inf) -> Point:
+        """An event is looked for past ``likely_by_s`` only if it has not come by then."""
+        if burn.t_s is not None and on_the_clock(burn.t_s) < point.t_s:
             raise ConfigError(
                 f"burns.{name}.t_s: it is before the burn above it; list burns in order of time"
             )
-        reached = self._next(burn, point, self.span_s)
+        reached = self._next(burn, point, likely_by_s) if likely_by_s < self.span_s else None
+        reached = reached or self._next(burn, point, self.span_s)
         if reached is None:
             doubt = None
             if point.t_s < self.span_s:
@@ -122,7 +124,7 @@ class BurnPlanner:
         return self.at(moment.t_s or 0.0, start, burns)
 
     def at(self, t_s: float, start: Point, burns: Floats = commands.NO_BURNS) -> Point:
-        t_s = _on_the_clock(t_s)
+        t_s = on_the_clock(t_s)
         if t_s <= start.t_s:
             return start
         return Point(t_s, self.propagator.fly(start.t_s, start.state, t_s, burns).final_state())
@@ -132,15 +134,17 @@ class BurnPlanner:
         times_s = times_s[times_s > trajectory.knots_s[0] + SAME_EVENT_S]
         if len(times_s) < occurrence:
             return None
-        return min(_on_the_clock(times_s[occurrence - 1]), trajectory.knots_s[-1])
+        return min(on_the_clock(times_s[occurrence - 1]), trajectory.knots_s[-1])
 
     def _arrival(self, target: Target, departure: Point, later: list[Burn]) -> Point | None:
         """The target's moment, with any later burns that come before it made as they are written."""
-        if target.event is None and _on_the_clock(target.t_s or 0.0) <= departure.t_s:
+        if target.event is None and on_the_clock(target.t_s or 0.0) <= departure.t_s:
             return departure
         horizon_s = target.within_s or self.span_s
         arrival, point, rows = self._next(target, departure, horizon_s), departure, []
         for burn in later:
+            if arrival and _is_no_sooner(burn, target, arrival):
+                break
             reached = self._next(burn, point, horizon_s)
             if reached is None or (arrival and reached.t_s > arrival.t_s - SAME_EVENT_S):
                 break
@@ -153,11 +157,9 @@ class BurnPlanner:
         self, name: str, burn: Burn, target: Target, point: Point, later: list[Burn], *, again: bool = False
     ) -> tuple[Floats, dict[str, Any]]:
         """The burn and what it achieves. To aim ``again`` is to correct the nominal burn for one run."""
-        if target.t_s is not None and _on_the_clock(target.t_s) < point.t_s:
-            raise ConfigError(f"burns.{name}.target.t_s: it is before the burn, at {point.t_s:.0f} s")
         problem = self._problem(name, burn, target, point, later)
         quick = problem.corrected(self._first_guess(burn, target, point, problem))
-        if again and problem.is_met(quick) and problem.size_m_s(quick) < _CORRECTION * problem.speed_m_s:
+        if again and _is_correction(problem, quick):
             return quick, problem.achieved(quick)
         if (delta_v := smallest_burn(problem, quick)) is None:
             raise SolverError(f"burns.{name}.target: {verdicts.refusal(problem, quick)}")
@@ -176,7 +178,17 @@ class BurnPlanner:
             warn_each(f"burns.{name}.target: {doubt}." for doubt in doubts)
         return delta_v, problem.achieved(delta_v)
 
+    def adjusted(
+        self, name: str, burn: Burn, target: Target, point: Point, later: list[Burn]
+    ) -> Floats | None:
+        """What `aim` gives again, unless that takes a wide search."""
+        problem = self._problem(name, burn, target, point, later)
+        found = problem.adjusted()
+        return found if found is not None and _is_correction(problem, found) else None
+
     def _problem(self, name: str, burn: Burn, target: Target, point: Point, later: list[Burn]) -> Problem:
+        if target.t_s is not None and on_the_clock(target.t_s) < point.t_s:
+            raise ConfigError(f"burns.{name}.target.t_s: it is before the burn, at {point.t_s:.0f} s")
         body = target.body or self._event_body(target) or self._body(burn)
         goals = Goals(target.goals(), body, self._bodies.gm_m3_s2(body), BODIES[body].radius_m)
         for key in ("altitude_m", "periapsis_altitude_m", "apoapsis_altitude_m"):
@@ -189,7 +201,7 @@ class BurnPlanner:
 
         ruler = self._bodies.ruler(point)
         speed_m_s, escape_m_s = self._bodies.speeds_m_s(point, ruler)
-        last_s = (target.within_s or self.span_s) if target.event else _on_the_clock(target.t_s or 0.0)
+        last_s = (target.within_s or self.span_s) if target.event else on_the_clock(target.t_s or 0.0)
         arrivals_s = np.linspace(last_s, point.t_s, 10, endpoint=False)[: 8 if target.event else 1]
         letters = FRAME_AXES[burn.frame]
         return Problem(
@@ -233,12 +245,23 @@ class BurnPlanner:
         return burn.body or self._event_body(burn) or self.ephemeris.center
 
 
+def _is_no_sooner(burn: Burn, target: Target, arrival: Point) -> bool:
+    """Whether a later burn surely does not come before the target, which saves flying to it."""
+    if burn.event is None:
+        return on_the_clock(burn.t_s or 0.0) >= arrival.t_s
+    return burn.event == target.event and burn.occurrence >= target.occurrence
+
+
+def _is_correction(problem: Problem, delta_v: Floats) -> bool:
+    return problem.is_met(delta_v) and problem.size_m_s(delta_v) < _CORRECTION * problem.speed_m_s
+
+
 def after(point: Point, burn: Floats) -> Point:
     state = point.state.copy()
     commands.apply_burn(burn, state)
     return Point(point.t_s, state)
 
 
-def _on_the_clock(t_s: float) -> float:
+def on_the_clock(t_s: float) -> float:
     """Rounded to the nanosecond at which the dataset will state it."""
     return round(t_s * NS_PER_S) / NS_PER_S

@@ -10,15 +10,18 @@ from navcore.arrays import Floats
 from navcore.compiled.records import fields
 from navcore.physics.commands import MOTION, Burn
 from truthgen.dynamics.propagator import Propagator
+from truthgen.dynamics.trajectory import Trajectory
 from truthgen.trajectories.orbits import ORBIT, POSITION, VELOCITY
 from truthgen.trajectories.sensitivity import differenced_flight
-from truthgen.trajectories.targeting.newton import vary
+from truthgen.trajectories.targeting.newton import near_root, vary
+from truthgen.trajectories.transition import transition
 
 _TOLERANCES = np.repeat([1.0, 1e-3], 3)  # m and m/s
 _FIRST_HOP_S, _HOP_ITERATIONS = 300.0, 6
 _PROBES = np.repeat([1.0, 1e-4], 3)
 _BURN_PROBE_M_S = 1e-5
 _STAGES = 8
+_STEP_RAD = 0.1
 
 
 def earlier_state(
@@ -79,7 +82,6 @@ def joint_burns(
 class Correction:
     """Sends a run from wherever it is at a burn to the nominal position at a later time."""
 
-    propagator: Propagator
     burn: Floats
     later_burns: Floats
     aim_s: float
@@ -95,26 +97,39 @@ class Correction:
     @classmethod
     def about(cls, propagator: Propagator, state: Floats, burns: Floats, aim_s: float) -> "Correction":
         """For the first of the nominal ``burns``."""
-        end, transition = differenced_flight(
+        end, partials = differenced_flight(
             propagator, float(fields(Burn, burns[0]).t_s), state, aim_s, _PROBES, burns
         )
-        reach = np.linalg.pinv(transition[POSITION, VELOCITY]).astype(float)
+        reach = np.linalg.pinv(partials[POSITION, VELOCITY]).astype(float)
         later = burns[1:][fields(Burn, burns[1:]).t_s < aim_s]
-        return cls(propagator, burns[0], later, aim_s, state, end, -reach @ transition[POSITION], reach)
+        return cls(burns[0], later, aim_s, state, end, -reach @ partials[POSITION], reach)
 
-    def delta_v_m_s(self, state: Floats, offset_m: Floats, delay_s: float) -> Floats | None:
-        """On ICRF axes, to arrive that far from the aim and that much later; None if no burn was found."""
+    def delta_v_m_s(
+        self, model: Propagator, state: Floats, offset_m: Floats, delay_s: float, *, quick: bool
+    ) -> Floats | None:
+        """On ICRF axes, to arrive that far from the aim and that much later; None if no burn was found.
+
+        The ``quick`` search flies no probes, but takes its slopes from gravity alone, and gives up sooner.
+        """
         burns = np.vstack([self.burn, self.later_burns])
         nominal, tried = fields(Burn, self.burn), fields(Burn, burns[0])
+        flight: Trajectory
 
         def miss(share: float, delta_v_m_s: Floats) -> Floats:
+            nonlocal flight
             tried.delta_v_m_s[:] = delta_v_m_s
-            flight = self.propagator.fly(float(nominal.t_s), state, self.aim_s + share * delay_s, burns)
+            flight = model.fly(float(nominal.t_s), state, self.aim_s + share * delay_s, burns)
             missed_m = flight.final_state()[POSITION] - self.aim[POSITION] - share * offset_m
             return missed_m / _TOLERANCES[POSITION]
 
+        def slopes(_: Floats) -> Floats:
+            partials = transition(model.forces.gravity, flight, np.inf, _STEP_RAD)
+            return partials[POSITION, VELOCITY] / _TOLERANCES[POSITION, None]
+
         guess_m_s = nominal.delta_v_m_s + self.gain @ (state[ORBIT] - self.nominal_state[ORBIT])
         change_m_s = self.reach @ (offset_m - delay_s * self.aim[VELOCITY])
+        if quick:
+            return near_root(partial(miss, 1.0), slopes, guess_m_s + change_m_s)
         # Near a periapsis a far aim is beyond the reach of the linear answer, and is approached in stages.
         for shares in ([1.0], np.linspace(0, 1, _STAGES + 1)):
             found, reached = guess_m_s, 0.0

@@ -9,9 +9,12 @@ from navcore.columns import ORBIT, stack
 from navcore.errors import ConfigError
 from navcore.physics import commands
 from truthgen.campaigns.campaign import prepare
+from truthgen.dynamics.propagator import Propagator
 from truthgen.packaged import TRANSFERS
 from truthgen.streams import Streams
+from truthgen.trajectories.sensitivity import differenced_flight
 from truthgen.trajectories.states import frame_axes
+from truthgen.trajectories.transition import transition
 from truthgen.transfer import read_transfer
 
 TRANSFER = {
@@ -138,6 +141,72 @@ def test_the_lunar_return_is_converged_on_the_published_entry_and_every_run_reac
         )
         assert tables["onboard/burns"]["delta_vx_m_s"].all()
         assert tables["onboard/scoring_epochs"]["t_tai_ns"][-1] < tables["truth/events"]["t_tai_ns"][0]
+
+
+GUIDED = {
+    "aimed": {"a": {"t_s": 700, "delta_v_m_s": [5, 0, 0], "aim_at_s": 2400}},
+    "targeted": {
+        "a": {"t_s": 700, "frame": "vnb", "target": {"event": "top", "altitude_m": 9e5, "vary": "v"}},
+        "b": {"event": "top", "frame": "vnb", "target": {"periapsis_altitude_m": 8e5, "vary": "v"}},
+    },
+}
+
+
+@pytest.mark.parametrize("burns", GUIDED.values(), ids=GUIDED)
+def test_quick_guidance_commands_what_the_thorough_search_does(campaign, monkeypatch, burns):
+    """Each meets an aim to a metre on each axis, 1700 s ahead: 3 mm/s, beside an error of 100 mm/s."""
+    tables = {
+        "burns": burns,
+        "events": {"top": {"type": "apoapsis"}},
+        "duration_s": 6000,
+        "dispersion": {"position_sigma_m": 1e3, "velocity_sigma_m_s": 1.0},
+        "burn_errors": {"bias_m_s": 0.1},
+        "slews": {"times_s": [100, 700, 900], "noise_m_s": 0.1},
+    }
+    guidance = {"position_sigma_m": 100.0, "velocity_sigma_m_s": 0.1}
+    quick, thorough = (
+        campaign(guidance=guidance | {"quick": one}, **tables).mission for one in (True, False)
+    )
+    expected = thorough.fly(Streams(0, 0))
+    with monkeypatch.context() as patch:
+        for module in ("corrections", "targeting.search"):  # or the thorough search could have stepped in
+            patch.delattr(f"truthgen.trajectories.{module}.vary")
+        flown = quick.fly(Streams(0, 0))
+    assert flown.burns == pytest.approx(expected.burns, abs=3e-3)
+    assert flown.sensed_velocity_m_s([6000]) == pytest.approx(expected.sensed_velocity_m_s([6000]), abs=6e-3)
+
+    for module in ("corrections", "targeting.search"):
+        monkeypatch.setattr(f"truthgen.trajectories.{module}.near_root", lambda *_: None)
+    assert quick.fly(Streams(0, 0)).burns == pytest.approx(expected.burns, abs=3e-3)
+
+
+def test_a_transition_matrix_is_that_of_differenced_flights(campaign):
+    """Steps of 0.05 rad leave a fourth-order method about 1e-5 of each block after an orbit."""
+    mission = campaign(
+        forces={"gravity": {"earth": {"field": "EGM96", "degree": 4}}}, duration_s=6000
+    ).mission
+    model = Propagator.nominal(mission.forces, commands.NO_THRUST, 6000.0, 1e-8)
+    _, expected = differenced_flight(
+        model, 0.0, mission.nominal.state([0])[0], 5000.0, np.repeat([0.1, 1e-4], 3)
+    )
+    units = np.repeat([1e3, 1.0], 3)
+    found = transition(mission.forces.gravity, mission.nominal, 5000.0, 0.05)
+    assert (
+        abs((found - expected) * units / units[:, None]).max()
+        < 1e-5 * abs(expected * units / units[:, None]).max()
+    )
+
+
+def test_a_guided_run_that_lands_commands_nothing_more(campaign):
+    burns = {
+        "down": {"t_s": 700, "frame": "vnb", "delta_v_m_s": [-900, 0, 0]},
+        "late": {"t_s": 5000, "delta_v_m_s": [1, 0, 0]},
+    }
+    guidance = {"position_sigma_m": 100.0, "velocity_sigma_m_s": 0.1}
+    flown = campaign(
+        burns=burns, guidance=guidance, events={"end": {"type": "impact"}}, duration_s=6000
+    ).mission.fly(Streams(0, 0))
+    assert flown.knots_s[-1] < 3000 and len(flown.burns) == 1
 
 
 def test_navigation_errors_can_come_from_a_table(campaign, tmp_path):

@@ -9,8 +9,9 @@ import numpy as np
 
 from navcore.arrays import Floats
 from navcore.errors import SolverError
+from navcore.maths.grids import POINTS, Grid, fit_grid, sample_grid
 from navcore.physics.ephemeris import Ephemeris
-from navcore.physics.rotating import rotating_frame
+from navcore.physics.rotating import RotatingFrame, rotating_frame
 from truthgen.dynamics.propagator import Propagator
 from truthgen.dynamics.trajectory import Trajectory
 from truthgen.trajectories.halo.linear import Linearizer
@@ -19,6 +20,8 @@ from truthgen.trajectories.targeting.bodies import Point
 
 _Y, _VX, _VY = 1, 3, 4
 _PROBE_S = 1.0
+_FRAME_STEP_S, _FRAME_EDGE_S = 7200.0, 100.0  # good to a millimetre; and room for its own differences
+_FRAME_WIDTHS = 6, 9, 3  # of the fields of a `RotatingFrame`
 # Misses in the x velocity, as shares of the speed across the plane.
 _MET, _NEAR = 2e-5, 0.03
 _TIMING_GAIN, _TIMING_MET = 0.3, 0.1  # of the delay; of the change in it
@@ -32,9 +35,24 @@ class Crossing(NamedTuple):
     rates: Floats
 
 
-def crossing_near(path: Trajectory, ephemeris: Ephemeris, t_s: float, within_s: float) -> Crossing | None:
+def frame_table(ephemeris: Ephemeris) -> Grid:
+    """The rotating frame, which takes far longer to work out than to look up."""
+    first_s, last_s = ephemeris.t_s[0] + _FRAME_EDGE_S, ephemeris.t_s[-1] - _FRAME_EDGE_S
+    t_s, step_s = np.linspace(first_s, last_s, POINTS + int((last_s - first_s) / _FRAME_STEP_S), retstep=True)
+    origin, to_icrf, spin_rad_s = rotating_frame(ephemeris, t_s)
+    return fit_grid(first_s, float(step_s), np.hstack([origin, to_icrf.reshape(-1, 9), spin_rad_s]))
+
+
+def _frame_at(frames: Grid, t_s: Floats) -> RotatingFrame:
+    origin, to_icrf, spin_rad_s = np.split(
+        sample_grid(frames, t_s, sum(_FRAME_WIDTHS)), np.cumsum(_FRAME_WIDTHS[:2]), axis=1
+    )
+    return RotatingFrame(origin, to_icrf.reshape(-1, 3, 3), spin_rad_s)
+
+
+def crossing_near(path: Trajectory, frames: Grid, t_s: float, within_s: float) -> Crossing | None:
     def rotating(t_s: Floats) -> Floats:
-        return rotating_frame(ephemeris, t_s).from_inertial(path.state(t_s)[:, ORBIT])
+        return _frame_at(frames, t_s).from_inertial(path.state(t_s)[:, ORBIT])
 
     knots_s = path.knots_s[abs(path.knots_s - t_s) < within_s]
     y_m = rotating(knots_s)[:, _Y]
@@ -62,6 +80,7 @@ class _Trial(NamedTuple):
 class CrossingControl:
     propagator: Propagator
     linear: Linearizer
+    frames: Grid
     window_s: float
     """How far from its time a crossing is looked for."""
     timing_tolerance_s: float
@@ -78,12 +97,18 @@ class CrossingControl:
             trial = self._solved(start, trial, aim, -_TIMING_GAIN * delay_s) or trial
         return trial.delta_v_m_s
 
-    def _matched(self, start: Point, ahead: Sequence[Crossing]) -> _Trial | None:
-        """A large miss is far from linear in the burn, so an earlier crossing then gives the first guess."""
+    def _matched(
+        self, start: Point, ahead: Sequence[Crossing], coast: Trajectory | None = None
+    ) -> _Trial | None:
+        """A large miss is far from linear in the burn, so an earlier crossing then gives the first guess.
+
+        ``coast`` is the flight with no burn, if it has been flown.
+        """
         aim = ahead[-1]
-        trial = self._tried(start, np.zeros(3), aim)
+        coast = coast or self._flown(start, np.zeros(3), aim)
+        trial = coast and self._judged(np.zeros(3), coast, aim)
         if len(ahead) > 1 and not (trial and self._is_near(trial.crossing, aim)):
-            earlier = self._matched(start, ahead[:-1])
+            earlier = self._matched(start, ahead[:-1], coast)
             trial = earlier and self._tried(start, earlier.delta_v_m_s, aim)
         return trial and self._solved(start, trial, aim, None)
 
@@ -92,13 +117,19 @@ class CrossingControl:
         return bool(miss_m_s < _NEAR * abs(aim.orbit[_VY]))
 
     def _tried(self, start: Point, delta_v_m_s: Floats, aim: Crossing) -> _Trial | None:
+        path = self._flown(start, delta_v_m_s, aim)
+        return path and self._judged(delta_v_m_s, path, aim)
+
+    def _flown(self, start: Point, delta_v_m_s: Floats, aim: Crossing) -> Trajectory | None:
         state = start.state.copy()
         state[VELOCITY] += delta_v_m_s
         try:
-            path = self.propagator.fly(start.t_s, state, aim.t_s + self.window_s)
+            return self.propagator.fly(start.t_s, state, aim.t_s + self.window_s)
         except SolverError:  # through the Moon's centre
             return None
-        found = crossing_near(path, self.linear.ephemeris, aim.t_s, self.window_s)
+
+    def _judged(self, delta_v_m_s: Floats, path: Trajectory, aim: Crossing) -> _Trial | None:
+        found = crossing_near(path, self.frames, aim.t_s, self.window_s)
         return _Trial(delta_v_m_s, path, found) if found and found.orbit[_VY] * aim.orbit[_VY] > 0 else None
 
     def _solved(self, start: Point, first: _Trial, aim: Crossing, shift_s: float | None) -> _Trial | None:
@@ -120,7 +151,7 @@ class CrossingControl:
     def _slopes(self, trial: _Trial) -> Floats:
         """Of the crossing's x velocity and time, by the burn."""
         t_s, _, rates = trial.crossing
-        frame = rotating_frame(self.linear.ephemeris, np.full(3, t_s))
+        frame = _frame_at(self.frames, np.full(3, t_s))
         changes = frame.from_inertial(frame.origin + self.linear.transition(trial.path, t_s)[:, VELOCITY].T)
         delays = -changes[:, _Y] / rates[_Y]
         return np.array([changes[:, _VX] + rates[_VX] * delays, delays])

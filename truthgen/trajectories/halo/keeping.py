@@ -13,10 +13,11 @@ from navcore.dataset.tables import nanoseconds
 from navcore.errors import ConfigError, SolverError
 from navcore.physics.commands import NO_BURNS, Burn
 from truthgen.dynamics.propagator import Propagator
-from truthgen.dynamics.trajectory import Trajectory, joined
+from truthgen.dynamics.trajectory import Trajectory
 from truthgen.geometry import lengths
 from truthgen.reference.halo_settings import Halo
-from truthgen.trajectories.halo.crossing import CrossingControl, crossing_near
+from truthgen.trajectories.course import Course
+from truthgen.trajectories.halo.crossing import CrossingControl, crossing_near, frame_table
 from truthgen.trajectories.halo.reference import Reference, periodic_orbit
 from truthgen.trajectories.orbits import ORBIT_AND_MASS, POSITION
 from truthgen.trajectories.settings.station_keeping import StationKeeping
@@ -59,17 +60,18 @@ class Keeper:
         self._control = CrossingControl(
             replace(model, tolerance_m=_PLANNING_TOLERANCE_M, solid_bodies=False),
             reference.linear,
+            frame_table(reference.linear.ephemeris),
             _WINDOW * period_s,
             settings.timing_tolerance_s,
         )
         # By the periodic orbit's clock, so that every revolution aims equally far ahead.
         halves_s = period_s * np.add.outer(turns, [0.0, 0.5]).ravel()
-        window_s, ephemeris = _WINDOW * period_s, reference.linear.ephemeris
+        window_s, frames = _WINDOW * period_s, self._control.frames
         firsts = np.searchsorted(halves_s, self.times_s + window_s)
         lasts = np.searchsorted(halves_s, self.times_s + horizon * period_s - 1.0).clip(min=firsts)
         lasts += 1 - lasts % 2  # the odd ones are perilunes
         crossings = {
-            index: crossing_near(reference.path, ephemeris, halves_s[index], window_s)
+            index: crossing_near(reference.path, frames, halves_s[index], window_s)
             for index in range(firsts.min(initial=len(halves_s)), lasts.max(initial=0) + 1)
         }
         self._ahead = [
@@ -82,18 +84,14 @@ class Keeper:
 
         The flight is the one that was steered. Flown again from its commands, it would leave the orbit.
         """
-        pieces: list[Trajectory] = []
-        point, due, made = Point(0.0, start), NO_BURNS, [NO_BURNS]
-        for index, stop_s in enumerate([*(self.times_s - self._lead_s), self._stop_s]):
-            if stop_s > point.t_s:
-                pieces += truth.pieces(point.t_s, point.state, stop_s, due)
-                point = Point(pieces[-1].knots_s[-1], pieces[-1].final_state())
-                made.append(due[fields(Burn, due).t_s < point.t_s])
-            if point.t_s < stop_s or index == len(self.times_s):
-                break
-            believed = point.state[ORBIT_AND_MASS] + np.append(errors[index], 0.0)
-            due = self._command(index, Point(stop_s, believed), label)
-        return joined(pieces, np.vstack(made), truth.thrust)
+        course = Course(truth, start)
+        for index, plan_s in enumerate(self.times_s - self._lead_s):
+            if not course.fly_to(plan_s):
+                return course.trajectory()
+            believed = course.point.state[ORBIT_AND_MASS] + np.append(errors[index], 0.0)
+            course.command(self._command(index, Point(plan_s, believed), label))
+        course.fly_to(self._stop_s)
+        return course.trajectory()
 
     def _command(self, index: int, believed: Point, label: str) -> Floats:
         """One row, or none."""

@@ -176,6 +176,9 @@ class Guidance(Section):
     aims: dict[Name, SecretAim] = {}
     """Aim points that are drawn at random for each run, so that knowing the plan does not reveal where a run
     is."""
+    quick: bool = True
+    """Plan the [burns] of each run with a [faster search](scenarios.md#guidance). If false, planning
+    takes about four times as long, and gives the digits of datasets whose manifests lack this key."""
 
 
 class Slews(SlewErrors):

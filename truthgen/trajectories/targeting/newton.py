@@ -1,4 +1,4 @@
-"""Two kinds of bounded Newton steps: to any burn that meets conditions, and to the nearest that does."""
+"""Newton's steps to a burn that meets conditions: to any, to one near a known one, and to the nearest."""
 
 import contextlib
 import itertools
@@ -11,7 +11,8 @@ from numpy.linalg import norm
 from navcore.arrays import Floats
 from navcore.errors import SolverError
 
-_MAX_ITERATIONS, _MAX_HALVINGS = 60, 20
+_MAX_ITERATIONS, _MAX_HALVINGS, _MAX_NEAR_STEPS = 60, 20, 12
+_GOOD_GAIN = 0.02  # of the miss that is left after a step
 _FLAT = 1e-3  # tolerances for each m/s: a kilometre a second would not move such a condition
 _PROBE_M_S = 1e-2  # wide enough for second differences to stand above the integrator's error
 _SETTLED_ACROSS_M_S, _SETTLED_ALONG_M_S = 1e-6, 1e-3
@@ -44,9 +45,7 @@ def vary(
             break
         probed = [tried(delta_v + probe) for probe in probes]
         slopes = np.column_stack([0 * missed if other is None else other - missed for other in probed])
-        # Each miss counts by the speed that would cure it, or else metres would drown degrees.
-        weights = 1 / np.maximum(norm(slopes, axis=1), 1e-6)
-        step = np.linalg.lstsq(weights[:, None] * slopes, -weights * missed, rcond=1e-9)[0] @ probes
+        step = _weighed_step(slopes, missed, weights := _weights(slopes)) @ probes
         if norm(step) > longest_m_s:
             step *= longest_m_s / norm(step)
         for halving in range(_MAX_HALVINGS):
@@ -58,6 +57,42 @@ def vary(
         else:
             break
     return delta_v
+
+
+def near_root(
+    misses: Callable[[Floats], Floats | None], slopes: Callable[[Floats], Floats | None], guess_m_s: Floats
+) -> Floats | None:
+    """Undamped steps from a good guess, until every miss is under 1. None unless they close in.
+
+    ``slopes`` (misses, 3) are asked for at the burn last tried: at first, and then only when Broyden's
+    update of them has gained little. They need not be exact.
+    """
+    delta_v, step, longest_m_s = guess_m_s, np.zeros(len(guess_m_s)), math.inf
+    matrix, before = None, np.zeros(0)
+    with contextlib.suppress(SolverError):
+        for _ in range(_MAX_NEAR_STEPS):
+            if (missed := misses(delta_v)) is None or not np.isfinite(missed).all():
+                break
+            if abs(missed).max() < 1:
+                return delta_v
+            if matrix is not None and norm(missed) < _GOOD_GAIN * norm(before):
+                matrix = matrix + np.outer(missed - before - matrix @ step, step / (step @ step))
+            elif (matrix := slopes(delta_v)) is None or not np.isfinite(matrix).all():
+                break
+            if not 0 < norm(step := _weighed_step(matrix, missed, _weights(matrix))) < longest_m_s:
+                break
+            longest_m_s = longest_m_s if before.size else 2 * float(norm(step))
+            delta_v, before = delta_v + step, missed
+    return None
+
+
+def _weights(slopes: Floats) -> Floats:
+    """Each miss counts by the speed that would cure it, or else metres would drown degrees."""
+    return 1 / np.maximum(norm(slopes, axis=1), 1e-6)
+
+
+def _weighed_step(slopes: Floats, missed: Floats, weights: Floats) -> Floats:
+    return np.linalg.lstsq(weights[:, None] * slopes, -weights * missed, rcond=1e-9)[0]
 
 
 def nearest_roots(conditions: Conditions, starts: Floats, speed_m_s: float, iterations: int) -> Floats:

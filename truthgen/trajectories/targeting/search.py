@@ -20,7 +20,7 @@ from truthgen.trajectories.targeting import conditions
 from truthgen.trajectories.targeting.conditions import Condition
 from truthgen.trajectories.targeting.conics import Conics
 from truthgen.trajectories.targeting.goals import Goals, Sight
-from truthgen.trajectories.targeting.newton import nearest_roots, vary
+from truthgen.trajectories.targeting.newton import near_root, nearest_roots, vary
 
 SAME_M_S = 0.01
 """A burn is not given up for one that is smaller by less than this."""
@@ -28,6 +28,7 @@ SAME_M_S = 0.01
 _CONIC_ITERATIONS, _FLOWN_ITERATIONS, _FLOWN_STARTS = 50, 40, 3
 _RUNGS = {1: 60, 2: 16, 3: 8}  # sizes of burn from which to start, by the number of free axes
 _NEARLY = 2e3  # a condition's value, beyond which its goal is surely missed
+_PROBE_M_S = 1e-2
 _SLIGHT = 0.01  # of the orbital speed: so small a change stays by the root that is nearest
 _PROMISING = 1.2  # other forces may reorder burns whose sizes on the conic are within this ratio
 
@@ -79,13 +80,27 @@ class Problem:
     def size_m_s(self, delta_v_m_s: Floats) -> float:
         return math.dist(delta_v_m_s, self.given_m_s)
 
+    def _misses(self, delta_v_m_s: Floats) -> Floats | None:
+        return None if (sight := self.arrival(delta_v_m_s)) is None else self.goals.misses(sight)
+
     def corrected(self, start_m_s: Floats) -> Floats:
         """The quick way: where Newton's steps on the goals themselves lead."""
+        return vary(self._misses, start_m_s, self.free, longest_m_s=2 * self.speed_m_s)
 
-        def misses(delta_v_m_s: Floats) -> Floats | None:
-            return None if (sight := self.arrival(delta_v_m_s)) is None else self.goals.misses(sight)
+    def adjusted(self) -> Floats | None:
+        """The same in fewer flights, where the given burn is nearly right."""
 
-        return vary(misses, start_m_s, self.free, longest_m_s=2 * self.speed_m_s)
+        def slopes(delta_v_m_s: Floats) -> Floats | None:
+            axes = np.eye(3)[self.free]
+            missed = [
+                self._misses(delta_v_m_s),
+                *(self._misses(delta_v_m_s + _PROBE_M_S * axis) for axis in axes),
+            ]
+            if any(one is None for one in missed):
+                return None
+            return (np.array(missed[1:]) - np.array(missed[0])).T @ axes / _PROBE_M_S
+
+        return near_root(self._misses, slopes, self.given_m_s)
 
     def burns_m_s(self, changes_m_s: Floats) -> Floats:
         """From changes on the free axes."""
