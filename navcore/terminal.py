@@ -90,11 +90,13 @@ def _notes(error: BaseException) -> list[str]:
 
 @contextlib.contextmanager
 def progress_bars() -> Iterator[Progress]:
-    """Bars on standard error if it is a terminal, and a notice if kernels have to be compiled."""
+    """Bars on standard error if it is a terminal, and a notice and a second core for compiling kernels."""
     import rich.console
     import rich.markup
     import rich.progress
     from numba.core import event
+
+    from navcore.compiled.ahead import second_core
 
     console = rich.console.Console(stderr=True)
     bars = rich.progress.Progress(console=console, transient=True, disable=not console.is_terminal)
@@ -119,7 +121,7 @@ def progress_bars() -> Iterator[Progress]:
     # Unwinding on SIGTERM, as on Ctrl-C, ends the workers and clears up.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        with bars, event.install_listener("numba:compile", CompileNotice()):
+        with bars, event.install_listener("numba:compile", CompileNotice()), second_core():
             yield report
     finally:
         signal.signal(signal.SIGTERM, previous)

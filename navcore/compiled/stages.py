@@ -32,6 +32,7 @@ class Body(NamedTuple):
     descriptor: Any
     bitcodes: dict[str, bytes]
     """Its own and those of all the kernels that it calls, at any depth, by their symbols."""
+    calls_by_address: bool
 
 
 class MachineCode(NamedTuple):
@@ -39,6 +40,7 @@ class MachineCode(NamedTuple):
 
     object_file: bytes
     symbol: str
+    calls_by_address: bool
     environment: Any = None
     """The Python objects that a wrapper needs."""
 
@@ -49,10 +51,12 @@ class _Unfinished(JITCodeLibrary):
     def __init__(self, name: str) -> None:
         super().__init__(_codegen(), name)
         self.called: dict[str, bytes] = {}
+        self.calls_by_address = False
 
     def add_linking_library(self, library: Any) -> None:
         if isinstance(library, _Callee):
             self.called |= library.called
+            self.calls_by_address |= library.calls_by_address
         else:
             super().add_linking_library(library)
 
@@ -78,7 +82,7 @@ class _Callee(_Unfinished):
 
     def __init__(self, body: Body) -> None:
         super().__init__(body.descriptor.qualname)
-        self.called, self._finalized = body.bitcodes, True
+        self.called, self.calls_by_address, self._finalized = body.bitcodes, body.calls_by_address, True
 
     def _get_module_for_linking(self) -> Any:
         if self._shared_module is None:
@@ -110,14 +114,21 @@ def make_body(function: Callable[..., Any], argument_types: tuple[Any, ...], is_
         raise TypeError(
             f"{function.__name__} holds an address or a large global array; pass it as an argument"
         )
-    result.fndesc.typemap = result.fndesc.calltypes = None  # they cannot be pickled
-    own = {result.fndesc.llvm_func_name: library._final_module.as_bitcode()}
-    return Body(result.signature, result.fndesc, library.called | own)
+    descriptor, module = result.fndesc, library._final_module
+    descriptor.typemap = descriptor.calltypes = None  # they cannot be pickled
+    # numba tells functions apart by a count, which starts again in each process that adds to the cache.
+    name = f"{function.__name__}_{_digest(module.as_bitcode())}"
+    symbol = f"_ZN{len(name)}{name}E"
+    _export_only(module, descriptor.mangled_name, symbol)
+    descriptor.mangled_name, descriptor.env_name = symbol, f"environment_{name}"
+    bitcodes = library.called | {symbol: module.as_bitcode()}
+    return Body(result.signature, descriptor, bitcodes, library.calls_by_address)
 
 
 def make_machine_code(body: Body) -> MachineCode:
     """For calls by address."""
-    return MachineCode(*_object_file(list(body.bitcodes.values()), body.descriptor.llvm_func_name))
+    bitcodes = list(body.bitcodes.values())
+    return MachineCode(*_object_file(bitcodes, body.descriptor.mangled_name), body.calls_by_address)
 
 
 def make_wrapper(body: Body) -> MachineCode:
@@ -128,9 +139,9 @@ def make_wrapper(body: Body) -> MachineCode:
     with context.push_code_library(library), _without_garbage_collection():
         context.create_cpython_wrapper(library, body.descriptor, environment, None, release_gil=True)
     library.finalize()
-    entry = body.descriptor.llvm_cpython_wrapper_name
     bitcodes = [*body.bitcodes.values(), library._final_module.as_bitcode()]
-    return MachineCode(*_object_file(bitcodes, entry, environment.env_name), environment)
+    compiled = _object_file(bitcodes, body.descriptor.llvm_cpython_wrapper_name, environment.env_name)
+    return MachineCode(*compiled, body.calls_by_address, environment)
 
 
 def _linked(bitcodes: Iterable[bytes]) -> Any:
@@ -142,14 +153,22 @@ def _linked(bitcodes: Iterable[bytes]) -> Any:
     return modules[0]
 
 
-def _object_file(bitcodes: list[bytes], entry: str, variable: str = "") -> tuple[bytes, str]:
-    """All but ``entry`` and ``variable`` is made private, which lets LLVM drop or change it at will."""
-    module, symbol = _linked(bitcodes), "kernel_" + hashlib.sha256(b"".join(bitcodes)).hexdigest()[:32]
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:24]
+
+
+def _export_only(module: Any, function: str, symbol: str, variable: str = "") -> None:
+    """The rest is made private. It then clashes with nothing, and LLVM may drop or change it at will."""
     for value in (*module.functions, *module.global_variables):
-        if value.name == entry:
+        if value.name == function:
             value.name, value.linkage = symbol, "external"
         elif not value.is_declaration and value.name != variable and not value.name.startswith("llvm."):
             value.linkage = "internal"
+
+
+def _object_file(bitcodes: list[bytes], function: str, variable: str = "") -> tuple[bytes, str]:
+    module, symbol = _linked(bitcodes), "kernel_" + _digest(b"".join(bitcodes))
+    _export_only(module, function, symbol, variable)
     builder = _codegen()._pass_builder()
     builder.getModulePassManager().run(module, builder)
     return _codegen()._tm.emit_object(module), symbol
