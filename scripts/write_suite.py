@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import navcore
-from navcore.dataset.contests import BASELINES, DATASET, LEADERBOARD, TRACKS
+from navcore.dataset.contests import BASELINES, DATASET, LEADERBOARD
 from navcore.dataset.tables import open_dataset
 from navcore.storage import parquet
-from truthgen.campaigns.frozen import RECORD, FrozenScenario, FrozenSuite, digest, keys_of
+from truthgen.campaigns.frozen import RECORD, FrozenScenario, FrozenSuite, digest, keys_of, track_for
 from truthgen.packaged import SCENARIOS, standard_files
 from truthgen.scenario.loading import load_scenario
 from truthgen.scenario.schema import Scenario
@@ -36,9 +36,8 @@ def candidates() -> dict[str, Scenario]:
 
 
 def entry_of(scenario: Scenario, keys: Mapping[str, list[str]], from_files: dict[str, Any]) -> FrozenScenario:
-    track = next((track for track in TRACKS if scenario.name.startswith(f"{track}-")), TRACKS[0])
     return FrozenScenario(
-        track=track,
+        track=track_for(scenario.name),
         seed=scenario.seed,
         runs=scenario.runs,
         digest=digest(scenario, keys),

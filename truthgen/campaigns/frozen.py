@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
+from navcore.dataset.contests import TRACKS
 from navcore.dataset.manifest import SuiteRecord
 from navcore.text.config import read_toml
 from truthgen.campaigns.order import SMALLEST_SECRET
@@ -48,6 +49,11 @@ class FrozenSuite(BaseModel):
 @functools.cache
 def frozen_suite() -> FrozenSuite:
     return FrozenSuite.model_validate_json(RECORD.read_bytes())
+
+
+def track_for(name: str) -> str:
+    """The one that a standard scenario is frozen in, or will be."""
+    return next((track for track in TRACKS if name.startswith(f"{track}-")), TRACKS[0])
 
 
 def membership(scenario: Scenario) -> SuiteRecord | None:

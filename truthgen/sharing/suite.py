@@ -15,7 +15,7 @@ from navcore.errors import ConfigError, DataError, suggestion
 from navcore.progress import Progress, silent
 from navcore.storage.locations import remove_folder
 from navcore.storage.output import atomic_folder
-from truthgen.campaigns.frozen import frozen_suite
+from truthgen.campaigns.frozen import frozen_suite, track_for
 from truthgen.campaigns.writing import generate
 from truthgen.packaged import SCENARIOS
 from truthgen.scenario.loading import load_scenario
@@ -100,7 +100,7 @@ def run_suite(
                 warnings.append(_NOT_FROZEN)
             warn_each(f"{name}: {sentence}" for sentence in warnings)
             results.append(folder / name / BASELINES)
-            wanted = filters or (() if name in frozen_suite().names("hard") else _PLAIN_FILTERS)
+            wanted = filters or (() if track_for(name) == "hard" else _PLAIN_FILTERS)
             options = [*(f"--filter={one}" for one in wanted), f"--workers={workers or 1}"]
             run_navfilters("evaluate", dataset.path, "-o", results[-1], *options)
         if not results:
