@@ -17,6 +17,13 @@ def units(vectors: Floats) -> Floats:
     return vectors / lengths(vectors)[..., None]
 
 
+def along_orbit_axes(parts: Floats, r_m: Floats, normal: Floats) -> Floats:
+    """Vectors (N, 3) from their radial, along-track and cross-track parts. ``normal`` is along r x v."""
+    radial, normal = units(r_m), units(normal)
+    axes = radial, np.cross(normal, radial), normal
+    return sum((parts[..., i, None] * axis for i, axis in enumerate(axes)), np.zeros(3))
+
+
 def angles_between(a: Floats, b: Floats) -> Floats:
     return np.arctan2(lengths(np.cross(a, b)), dots(a, b))
 

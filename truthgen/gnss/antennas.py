@@ -36,8 +36,8 @@ class Antennas:
         """On ICRF axes. The panels' axis is across the Sun, or in a geostationary orbit across the orbit."""
         body_m = np.zeros((len(t_s), 3))
         for offset in self.offsets:
-            rows = (satellite == offset.satellite) & (t_s >= offset.start_s) & (t_s <= offset.stop_s)
-            body_m[rows] = offset.body_m
+            rows = np.flatnonzero(satellite == offset.satellite)
+            body_m[rows[(t_s[rows] >= offset.start_s) & (t_s[rows] <= offset.stop_s)]] = offset.body_m
         if not len(t_s):
             return body_m
         sun_m = self.ephemeris.position_m("sun", t_s) - self.ephemeris.position_m("earth", t_s)

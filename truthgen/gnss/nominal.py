@@ -65,13 +65,9 @@ class NominalOrbits:
 
     def states(self, satellite: Ints, t_s: Floats) -> Floats:
         states, first = np.empty((len(t_s), width(SatelliteState))), 0
-        if len(self.shells) == 1:
-            _fill_states(self.shells[0].elements, self.shells[0].clocks, satellite, t_s, states)
-            return states
         for prns, elements, clocks in self.shells:
-            rows = np.flatnonzero((satellite >= first) & (satellite < first + len(prns)))
-            _fill_states(elements, clocks, satellite[rows] - first, t_s[rows], own := states[rows])
-            states[rows], first = own, first + len(prns)
+            _fill_states(elements, clocks, satellite - first, t_s, states)
+            first += len(prns)
         return states
 
 
@@ -200,9 +196,12 @@ def _in_plane(elements: Elements, k: int, t_s: float) -> tuple[float, float, flo
 
 @kernel
 def _fill_states(elements: Elements, clocks: Clocks, satellite: Ints, t_s: Floats, states: Floats) -> None:
+    """Rows whose satellite is not of this shell are left as they are."""
     cosine, sine = math.cos(elements.inclination_rad), math.sin(elements.inclination_rad)
     for row in range(t_s.size):
         k, state = satellite[row], states[row]
+        if not 0 <= k < elements.node_rad.size:
+            continue
         x, y, vx, vy = _in_plane(elements, k, t_s[row])
         node_rad = elements.node_rad[k] + elements.node_rate_rad_s * t_s[row]
         x_m, y_m, vx_m_s, vy_m_s = _turn(x, y * cosine, vx, vy * cosine, node_rad, elements.node_rate_rad_s)

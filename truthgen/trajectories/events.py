@@ -10,8 +10,9 @@ from navcore.compiled.records import fields
 from navcore.physics.commands import Burn
 from navcore.physics.ephemeris import Ephemeris
 from truthgen.dynamics.trajectory import Trajectory
+from truthgen.geometry import dots
 from truthgen.reference.bodies import BODIES
-from truthgen.trajectories.orbits import ORBIT, POSITION, VELOCITY, dots
+from truthgen.trajectories.orbits import ORBIT, POSITION, VELOCITY
 from truthgen.trajectories.settings.maneuvers import Event
 
 SAME_EVENT_S = 1.0

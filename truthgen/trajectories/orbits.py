@@ -5,15 +5,12 @@ import numpy as np
 from navcore.arrays import Floats
 from navcore.compiled.records import width
 from navcore.physics.commands import MOTION, Motion
+from truthgen.geometry import dots
 
 POSITION, VELOCITY = slice(MOTION.r_m, MOTION.v_m_s), slice(MOTION.v_m_s, MOTION.mass_kg)
 ORBIT, ORBIT_AND_MASS = slice(MOTION.mass_kg), slice(width(Motion))
 
 _NEXT, _LAST = [1, 2, 0], [2, 0, 1]
-
-
-def dots(first: Floats, second: Floats) -> Floats:
-    return np.einsum("...i,...i->...", first, second)
 
 
 def crosses(first: Floats, second: Floats) -> Floats:

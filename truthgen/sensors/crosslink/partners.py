@@ -12,7 +12,7 @@ from navcore.dataset.vehicles import CLOCK_COLUMNS, VehicleRecord
 from navcore.physics.ephemeris import Ephemeris
 from navcore.text.config import NonNegative, Positive, Section
 from truthgen.dynamics.trajectory import Trajectory
-from truthgen.geometry import units
+from truthgen.geometry import along_orbit_axes
 from truthgen.sensors.crosslink.wander import clock_at, gauss_markov_at, white_at
 from truthgen.sensors.gps.clock import Clock
 from truthgen.streams import Streams
@@ -70,8 +70,7 @@ class Partner:
 
         orbit = self.trajectory.state(t_s)[:, : len(ORBIT)]
         r_m, v_m_s = np.hsplit(orbit - ephemeris.state(self.record.body, t_s), 2)
-        radial, normal = units(r_m), units(np.cross(r_m, v_m_s))
-        offsets_m = np.einsum("na,ani->ni", slow_m[:, :3], [radial, np.cross(normal, radial), normal])
+        offsets_m = along_orbit_axes(slow_m[:, :3], r_m, np.cross(r_m, v_m_s))
         told = split(ORBIT, orbit + np.hstack([offsets_m, white_m_s[:, :3]])) | self.clock(t_s)
         for column, error in zip(CLOCK_COLUMNS, (slow_m[:, 3], white_m_s[:, 3]), strict=True):
             told[column] = told[column] + error

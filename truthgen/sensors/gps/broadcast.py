@@ -7,7 +7,7 @@ from navcore.columns import ORBIT, Columns, split
 from navcore.compiled.records import fields
 from navcore.constants import SPEED_OF_LIGHT_M_S
 from navcore.text.config import NonNegative, Section
-from truthgen.geometry import units
+from truthgen.geometry import along_orbit_axes
 from truthgen.gnss.constellation import Constellation
 from truthgen.gnss.rows import SatelliteState
 from truthgen.sensors.error_terms import gauss_markov, random_walk
@@ -62,8 +62,7 @@ class Broadcast(Section):
             rng = streams.generator("clock walk", str(satellite))
             errors_m[prn == satellite, 3] += _tied_walk_m(t_s[prn == satellite], rng, **figures or {})
         true = fields(SatelliteState, signals.now)
-        radial, normal = units(true.r_m), units(np.cross(true.r_m, true.v_m_s))
-        offsets_m = np.einsum("na,ani->ni", errors_m[:, :3], [radial, np.cross(normal, radial), normal])
+        offsets_m = along_orbit_axes(errors_m[:, :3], true.r_m, np.cross(true.r_m, true.v_m_s))
         believed = broadcast_columns(signals.now + np.pad(offsets_m, ((0, 0), (0, 5))))
         believed["clock_bias_m"] += errors_m[:, 3]
         names = [f"broadcast_{part}_m" for part in ("radial", "along_track", "cross_track", "clock")]

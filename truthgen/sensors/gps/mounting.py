@@ -7,7 +7,7 @@ import numpy as np
 from navcore.arrays import Floats
 from navcore.physics.ephemeris import Ephemeris
 from navcore.text.config import Section, Triple
-from truthgen.geometry import dots, units
+from truthgen.geometry import along_orbit_axes, dots
 from truthgen.trajectories.flight import Flight
 
 _PROBE_S = 0.05
@@ -31,8 +31,7 @@ class Antenna(Section):
             )
         r_m, v_m_s = np.hsplit(states, 2)
         spin_rad_s = np.cross(r_m, v_m_s) / dots(r_m, r_m)[:, None]
-        radial, normal = units(r_m), units(spin_rad_s)
-        arm_m = np.einsum("a,ani->ni", self.offset_m, [radial, np.cross(normal, radial), normal])
+        arm_m = along_orbit_axes(np.array(self.offset_m), r_m, spin_rad_s)
         return states + np.hstack([arm_m, np.cross(spin_rad_s, arm_m)])
 
     def swing_m_s(self, flight: Flight, t_s: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Errors that last for one pass of a satellite: multipath, and the ambiguity of a carrier's phase."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated
 
 import numpy as np
@@ -9,6 +10,7 @@ from pydantic import Field
 from navcore.arrays import Bools, Floats, Ints
 from navcore.text.config import NonNegative, Positive, Probability, Section
 from truthgen.sensors.error_terms import gauss_markov
+from truthgen.sensors.gps.signals import Signals
 from truthgen.streams import Streams
 
 _LONGEST_STEPS = 1.5  # one lost sample makes two
@@ -19,15 +21,22 @@ _MOST_CYCLES = 1_000_000  # of an ambiguity
 class Passes:
     """Rows by satellite and then by time. A pass ends where its satellite misses a sample."""
 
-    order: Ints
-    starts: Bools
-    t_s: Floats
+    prn: Ints
+    row_times_s: Floats
+    interval_s: float
 
-    @classmethod
-    def of(cls, prn: Ints, t_s: Floats, interval_s: float) -> "Passes":
-        order = np.lexsort((t_s, prn))
-        is_gap = np.diff(t_s[order], prepend=-np.inf) > _LONGEST_STEPS * interval_s
-        return cls(order, is_gap | (np.diff(prn[order], prepend=-1) != 0), t_s[order])
+    @cached_property
+    def order(self) -> Ints:
+        return np.lexsort((self.row_times_s, self.prn))
+
+    @cached_property
+    def t_s(self) -> Floats:
+        return self.row_times_s[self.order]
+
+    @cached_property
+    def starts(self) -> Bools:
+        is_gap = np.diff(self.t_s, prepend=-np.inf) > _LONGEST_STEPS * self.interval_s
+        return is_gap | (np.diff(self.prn[self.order], prepend=-1) != 0)
 
     @property
     def steps_s(self) -> Floats:
@@ -68,7 +77,7 @@ class Multipath(Section):
     fading_deg: Positive = 16.0
     """The rise in elevation over which that noise falls by a factor of e."""
 
-    def draw(self, passes: Passes, elevation_deg: Floats, streams: Streams) -> dict[str, Floats]:
+    def draw(self, passes: Passes, signals: Signals, streams: Streams) -> dict[str, Floats]:
         terms = {}
         if self.sigma_m:
             apart_s = np.cumsum(np.where(passes.starts, 50 * self.tau_s, passes.steps_s))
@@ -76,9 +85,9 @@ class Multipath(Section):
             terms["multipath"] = passes.by_row(slow_m)
         if self.zenith_bias_m:
             bias_m = streams.generator("zenith bias").normal(0.0, self.zenith_bias_m)
-            terms["zenith_bias"] = bias_m * np.sin(np.radians(elevation_deg))
+            terms["zenith_bias"] = bias_m * np.sin(np.radians(signals.elevation_deg))
         if self.horizon_white_m:
-            sigmas_m = self.horizon_white_m * np.exp(-elevation_deg.clip(min=0.0) / self.fading_deg)
+            sigmas_m = self.horizon_white_m * np.exp(-signals.elevation_deg.clip(min=0.0) / self.fading_deg)
             terms["horizon_white"] = streams.generator("horizon").normal(0.0, sigmas_m)
         return terms
 

@@ -73,8 +73,8 @@ def read_signals(
         "doppler": Reading(-range_rate_m_s / wavelengths_m[0], shifts_hz, sigmas.get("doppler", 0.0)),
         "cn0": Reading(cn0_db_hz),
     }
-    passes = Passes.of(signals.prn, signals.t_s, receiver.sampling.interval_s)
-    slipped, flagged = receiver.carrier.slips(len(range_m), streams)
+    passes = Passes(signals.prn, signals.t_s, receiver.sampling.interval_s)
+    slipped, flagged = receiver.carrier.slips(len(range_m) if receiver.has_phase else 0, streams)
     for name in set(CODES + PHASES) & set(receiver.observables):
         is_phase, own = name in PHASES, streams.within(name)
         band = (PHASES if is_phase else CODES).index(name)
@@ -83,7 +83,7 @@ def read_signals(
         if is_phase:
             effects |= receiver.carrier.draw(passes, slipped, wavelengths_m[band], own)
         else:
-            effects |= receiver.multipath.draw(passes, signals.elevation_deg, own)
+            effects |= receiver.multipath.draw(passes, signals, own)
         is_white = "horizon_white" in effects
         readings[name] = Reading(
             range_m, delays_m | effects, sigmas.get(name, 0.0), has_white_effects=is_white

@@ -86,7 +86,7 @@ def _from_csv(receiver: ReceiverSettings, paths: list[Path], site: Installation)
     recording = read_csv(paths, layout, site.world.epoch_tai_ns)
     if receiver.has_phase and "lock_time_s" not in recording.labels:
         t_s = (recording.t_tai_ns - site.world.epoch_tai_ns) / NS_PER_S
-        passes = Passes.of(recording.labels["prn"], t_s, usual_period_s(recording.t_tai_ns))
+        passes = Passes(recording.labels["prn"], t_s, usual_period_s(recording.t_tai_ns))
         recording.labels["lock_time_s"] = passes.lock_times_s(np.zeros(len(t_s), bool))
     told = exported_table(paths, "broadcast", site)
     return replace(recording, onboard_tables={"broadcast": told} if told else {})
@@ -111,7 +111,7 @@ def _from_rinex(
         )
     labels = {"prn": table["prn"], "tag_lag_s": table["tag_lag_s"]}
     if receiver.has_phase:
-        passes = Passes.of(table["prn"], (table[TIME] - epoch_tai_ns) / NS_PER_S, usual_period_s(table[TIME]))
+        passes = Passes(table["prn"], (table[TIME] - epoch_tai_ns) / NS_PER_S, usual_period_s(table[TIME]))
         labels["lock_time_s"] = passes.lock_times_s(table[_LOST])
     values: Columns = {name: table[name] for name in receiver.observables}
     is_simulated = any(map(_is_simulated, files))

@@ -9,8 +9,9 @@ from navcore.physics.ephemeris import Ephemeris
 from truthgen.dynamics.equations import gravity_along_m_s2
 from truthgen.dynamics.force_model import ForceModel
 from truthgen.dynamics.trajectory import Trajectory
+from truthgen.geometry import dots
 from truthgen.trajectories.events import relative_orbit
-from truthgen.trajectories.orbits import POSITION, VELOCITY, dots
+from truthgen.trajectories.orbits import POSITION, VELOCITY
 from truthgen.trajectories.transition import transition
 
 _STEP_RAD = 0.015  # a pass of a low perilune magnifies each step's error ten thousand times

@@ -14,7 +14,8 @@ import numpy as np
 from numpy.linalg import norm
 
 from navcore.arrays import Floats
-from truthgen.trajectories.orbits import POSITION, VELOCITY, crosses, dots, polar_motion
+from truthgen.geometry import dots
+from truthgen.trajectories.orbits import POSITION, VELOCITY, crosses, polar_motion
 from truthgen.trajectories.targeting.goals import TOLERANCES, Goals, Sight, tolerance
 
 Condition = Callable[[Floats, Floats], Floats]

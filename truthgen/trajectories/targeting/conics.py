@@ -10,7 +10,8 @@ import numpy as np
 from numpy.linalg import norm
 
 from navcore.arrays import Floats
-from truthgen.trajectories.orbits import POSITION, VELOCITY, dots
+from truthgen.geometry import dots
+from truthgen.trajectories.orbits import POSITION, VELOCITY
 from truthgen.trajectories.settings.maneuvers import Event
 
 _KEPLER_ITERATIONS = 30
