@@ -36,7 +36,7 @@ from truthgen.sensors.recorded.table import PERIOD_START
 from truthgen.streams import Streams
 from truthgen.trajectories.attitude import body_rates_rad_s
 from truthgen.trajectories.flight import Flight
-from truthgen.trajectories.rotations import composed
+from truthgen.trajectories.rotations import composed, turns_rad
 
 _GRADES = read_toml(CATALOGS / "imu_grades.toml")
 _SIZES = ("white", "white_density", "bias", "markov", "walk", "quantum", "limit", "outlier")
@@ -176,9 +176,9 @@ class _Strapdown(MountedSensor):
         if any(self.lever_arm_m):
             rates_rad_s = body_rates_rad_s(flight.attitude, edges_s, flight.stop_ns / NS_PER_S)
             sensed_m_s = sensed_m_s + body.apply(np.cross(rates_rad_s, self.lever_arm_m))
-        turns_rad = composed(axes[first].inv(), axes[last]).as_rotvec()
-        halfway = composed(axes[first], Rotation.from_rotvec(turns_rad / 2))
-        return turns_rad, halfway.apply(sensed_m_s[last] - sensed_m_s[first], inverse=True)
+        angles_rad = turns_rad(before := axes[first], axes[last])
+        halfway = composed(before, Rotation.from_rotvec(angles_rad / 2))
+        return angles_rad, halfway.apply(sensed_m_s[last] - sensed_m_s[first], inverse=True)
 
 
 class Imu(_Strapdown):

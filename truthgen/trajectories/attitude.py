@@ -17,7 +17,7 @@ from truthgen.dynamics.trajectory import Trajectory
 from truthgen.geometry import lengths, units
 from truthgen.reference.sites import site_positions_m
 from truthgen.trajectories.events import relative_orbit
-from truthgen.trajectories.rotations import composed, from_orthonormal
+from truthgen.trajectories.rotations import composed, from_orthonormal, turns_rad
 from truthgen.trajectories.settings.attitude import Hold, Phase, Pointing, Tracking
 
 Attitude = Callable[[Floats], Rotation]
@@ -144,7 +144,7 @@ class AttitudeBuilder:
 
 def body_rates_rad_s(attitude: Attitude, t_s: Floats, stop_s: float) -> Floats:
     early_s, late_s = (t_s - _PROBE_S).clip(min=0.0), (t_s + _PROBE_S).clip(max=stop_s)
-    return composed(attitude(early_s).inv(), attitude(late_s)).as_rotvec() / (late_s - early_s)[:, None]
+    return turns_rad(attitude(early_s), attitude(late_s)) / (late_s - early_s)[:, None]
 
 
 def _rows(chosen: Bools) -> slice | Ints:

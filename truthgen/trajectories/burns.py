@@ -1,5 +1,6 @@
 """Turning ``[burns]`` into times and ICRF vectors, one after another along the nominal trajectory."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import partial
@@ -143,7 +144,7 @@ class BurnPlanner:
         horizon_s = target.within_s or self.span_s
         arrival, point, rows = self._next(target, departure, horizon_s), departure, []
         for burn in later:
-            if arrival and _is_no_sooner(burn, target, arrival):
+            if arrival and (_waits_for(burn, target) or (burn.t_s or -math.inf) > arrival.t_s):
                 break
             reached = self._next(burn, point, horizon_s)
             if reached is None or (arrival and reached.t_s > arrival.t_s - SAME_EVENT_S):
@@ -182,7 +183,9 @@ class BurnPlanner:
         self, name: str, burn: Burn, target: Target, point: Point, later: list[Burn]
     ) -> Floats | None:
         """What `aim` gives again, unless that takes a wide search."""
-        problem = self._problem(name, burn, target, point, later)
+        sooner = itertools.takewhile(lambda other: not _waits_for(other, target), later)
+        is_coast = not any(any(other.delta_v_m_s or ()) for other in sooner)
+        problem = self._problem(name, burn, target, point, [] if is_coast else later)
         found = problem.adjusted()
         return found if found is not None and _is_correction(problem, found) else None
 
@@ -245,11 +248,9 @@ class BurnPlanner:
         return burn.body or self._event_body(burn) or self.ephemeris.center
 
 
-def _is_no_sooner(burn: Burn, target: Target, arrival: Point) -> bool:
-    """Whether a later burn surely does not come before the target, which saves flying to it."""
-    if burn.event is None:
-        return on_the_clock(burn.t_s or 0.0) >= arrival.t_s
-    return burn.event == target.event and burn.occurrence >= target.occurrence
+def _waits_for(burn: Burn, target: Target) -> bool:
+    """Whether a later burn is at the target's own event, or at a later one of its kind."""
+    return burn.event is not None and burn.event == target.event and burn.occurrence >= target.occurrence
 
 
 def _is_correction(problem: Problem, delta_v: Floats) -> bool:

@@ -1,16 +1,19 @@
-"""Two operations on many rotations that take SciPy ten times as long.
+"""Operations on many rotations that take SciPy ten times as long.
 
 Sums are taken in the order in which SciPy takes them, so that the results are the same to the last bit.
 """
+
+import math
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from navcore.arrays import Floats
 from navcore.compiled.jit import kernel
-from navcore.maths.vectors import add, add_scaled, cross, load, scale, store
+from navcore.maths.vectors import add, add_scaled, cross, load, norm, scale, store
 
 _W = 3  # the scalar comes last
+_SMALL_RAD = 1e-3
 
 
 def composed(first: Rotation, second: Rotation) -> Rotation:
@@ -28,6 +31,29 @@ def _multiply(first: Floats, second: Floats, products: Floats) -> None:
         u, v = load(p, 0), load(q, 0)
         store(products[row], 0, add(add_scaled(scale(p[_W], v), q[_W], u), cross(u, v)))
         products[row, _W] = p[_W] * q[_W] - u[0] * v[0] - u[1] * v[1] - u[2] * v[2]
+
+
+def turns_rad(before: Rotation, after: Rotation) -> Floats:
+    """``(before.inv() * after).as_rotvec()``, of shape (N, 3)."""
+    quaternions = composed(before.inv(), after).as_quat()
+    vectors_rad = np.empty((len(quaternions), 3))
+    _fill_rotation_vectors(quaternions, vectors_rad)
+    return vectors_rad
+
+
+@kernel
+def _fill_rotation_vectors(quaternions: Floats, vectors_rad: Floats) -> None:
+    for row in range(len(quaternions)):
+        axis, w = load(quaternions[row], 0), quaternions[row, _W]
+        angle = 2 * math.atan2(norm(axis), abs(w))
+        squared = angle * angle
+        factor = (
+            angle / math.sin(angle / 2)
+            if angle > _SMALL_RAD
+            else 2 + squared / 12 + 7 * squared * squared / 2880
+        )
+        is_long_way = (w, axis[0], axis[1], axis[2]) < (0.0, 0.0, 0.0, 0.0)
+        store(vectors_rad[row], 0, scale(-factor if is_long_way else factor, axis))
 
 
 def from_orthonormal(matrices: Floats) -> Rotation:
