@@ -4,11 +4,11 @@ INSTALL := $(BIN)/pip install --quiet --constraint requirements.lock --editable
 UV := build/tools/bin/uv
 PYTEST_OPTIONS := -n 2 --dist worksteal
 
-.PHONY: gateway craters demo test test-slow test-manual lint docs bench surface-forces leakage hard-track soak reproduce fit-orbits flight-twin baselines check-install test-oldest lock
+.PHONY: gateway craters demo test test-slow test-manual lint docs gallery readme bench surface-forces leakage hard-track soak reproduce fit-orbits flight-twin baselines check-install test-oldest lock
 
 demo: .venv/installed
-	$(BIN)/truthgen generate translunar-optical -o out/demo/dataset --runs 50 --overwrite
-	$(BIN)/navfilters evaluate out/demo/dataset -o out/demo/results --filter ekf --filter ukf --overwrite
+	$(BIN)/truthgen generate hard-noise -o out/demo/dataset --overwrite
+	$(BIN)/navfilters evaluate out/demo/dataset -o out/demo/results --filter ekf --filter robust --overwrite
 
 test: .venv/installed-dev
 	$(BIN)/pytest $(PYTEST_OPTIONS) -m "not slow"
@@ -27,6 +27,14 @@ lint: .venv/installed-dev
 
 docs: .venv/installed-dev
 	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict
+
+# NAMES picks scenarios. DATA lists folders with the flight files and the IGS orbits, if they are not in the cache.
+gallery: .venv/installed-dev
+	$(BIN)/python scripts/draw_gallery.py $(NAMES) $(addprefix --data ,$(DATA))
+
+readme: .venv/installed-dev demo
+	$(BIN)/python scripts/write_readme_picture.py
+	$(BIN)/python scripts/write_readme_table.py
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.propagation
@@ -69,6 +77,7 @@ flight-twin: .venv/installed-dev
 baselines: .venv/installed-dev
 	$(BIN)/truthgen suite -o out/suite --overwrite $(addprefix --data ,$(DATA))
 	$(BIN)/python scripts/write_suite.py out/suite $(FREEZE)
+	$(BIN)/python scripts/write_readme_table.py
 
 check-install:
 	$(PYTHON) scripts/check_install.py

@@ -32,6 +32,7 @@ nav:
       - guides/add-a-force.md
       - guides/work-in-a-notebook.md
       - guides/run-a-large-campaign.md
+  - gallery.md
   - Reference:
       - Scenarios:
           - reference/scenarios.md
@@ -79,5 +80,6 @@ nav:
       - results/paper-results.md
       - results/flight-and-twin.md
       - results/recorded-data.md
+      - results/leakage.md
   - Developing:
       - developing/architecture.md

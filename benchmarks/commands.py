@@ -1,7 +1,7 @@
 """Wall time and peak memory of generating and evaluating a standard scenario, once kernels are compiled.
 
-Usage: python -m benchmarks.commands [NAME RUNS [FILTERS]], with commas between filters. The default is the
-work of `make demo`.
+Usage: python -m benchmarks.commands [NAME RUNS [FILTERS]], with commas between filters. The default is 50
+runs of translunar-optical with the EKF and the UKF.
 """
 
 import sys
