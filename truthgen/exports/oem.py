@@ -11,7 +11,7 @@ from navcore.arrays import Floats, Ints
 from navcore.columns import ORBIT, TIME, stack
 from navcore.constants import NS_PER_S
 from navcore.dataset.onboard import BURNS, SLEWS, THRUST
-from navcore.dataset.tables import Dataset
+from navcore.dataset.tables import Dataset, informed_table
 from navcore.doubts import warn
 from navcore.errors import UserError
 from truthgen.exports.files import Files, Request, provenance, run_file, subject, true_states
@@ -119,7 +119,8 @@ def _breaks(dataset: Dataset, run: int) -> dict[int, Floats]:
         switches_ns = np.setxor1d(thrust["start_tai_ns"], thrust["stop_tai_ns"])
         jumps += [(t_ns, np.zeros(3)) for t_ns in switches_ns.tolist()]
     if dataset.has(BURNS, run):
-        burns, as_commanded = dataset.read(BURNS, run), not any(dynamics.burn_errors.model_dump().values())
+        burns, has_mishaps = dataset.read(BURNS, run), dataset.has(informed_table(BURNS), run)
+        as_commanded = not (has_mishaps or any(dynamics.burn_errors.model_dump().values()))
         for t_ns, delta_v_m_s in zip(burns[TIME].tolist(), stack(_DELTA_V, burns), strict=True):
             jumps.append((t_ns, delta_v_m_s if as_commanded else unknown))
     if dataset.has(SLEWS) and any(dynamics.slew_errors.model_dump().values()):

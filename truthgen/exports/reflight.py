@@ -14,6 +14,7 @@ from navcore.doubts import collected
 from navcore.errors import DataError, UserError
 from navcore.user_code import loading
 from truthgen.campaigns.campaign import Campaign, prepare
+from truthgen.campaigns.regeneration import stored_scenario
 from truthgen.exports.true_path import TruePath
 from truthgen.geometry import lengths
 from truthgen.scenario.loading import load_scenario
@@ -59,7 +60,7 @@ class Reflight:
         if self.dataset.manifest.scenario is None:
             raise DataError("the manifest has no scenario")
         if with_sensors not in self._campaigns:
-            document = dict(self.dataset.manifest.scenario)
+            document = stored_scenario(self.dataset.manifest)
             if not with_sensors:
                 document |= {"sensors": {}, "filters": {}}
             beside = [self.dataset.path.absolute().parent] if isinstance(self.dataset.path, Path) else []

@@ -409,7 +409,8 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _sensors_get_folders_of_their_own(self) -> "Scenario":
-        taken = {"state", "events", "surface_factors", *["station_keeping"] * bool(self.station_keeping)}
+        taken = {"state", "events", "surface_factors"}
+        taken |= {table for table in ("station_keeping", "hidden") if getattr(self, table)}
         for name in self.sensors:
             if name.casefold() in taken:
                 raise ValueError(f"sensors.{name}: the name is taken, by a truth table or in another case")

@@ -15,8 +15,10 @@ from scipy.interpolate import BarycentricInterpolator
 
 import truthgen
 from navcore.columns import POSITION, TIME, stack
+from navcore.dataset.tables import open_dataset
 from navcore.doubts import ResultWarning
 from truthgen.exports import export
+from truthgen.exports.reflight import Reflight
 
 pytestmark = pytest.mark.filterwarnings("error::navcore.doubts.ResultWarning")
 
@@ -180,3 +182,20 @@ def test_another_flight_is_not_taken_for_the_truth(scenario, pair, worst_m, tmp_
     document["scenario"]["seed"] += 1
     manifest.write_text(json.dumps(document))
     assert worst_m(*export(manifest.parent, tmp_path / "oem", "oem", runs=[1]), truth) < PROMISED_M
+
+
+def test_a_burn_that_a_hidden_fault_weakened_is_not_taken_as_commanded(scenario, blocks_of, tmp_path):
+    kick, weak = {"t_s": 600, "delta_v_m_s": [0.002, 0.0, 0.0]}, {"type": "thrust", "factor": 0.25}
+    document = scenario(duration_s=1200, step_s=60, burns={"kick": kick}, hidden={"weak": weak})
+    (path,) = export(truthgen.generate(document, tmp_path / "dataset"), tmp_path / "oem", "oem")
+    before, after = (rows[:, 4].astype(float) for _, rows in blocks_of(path))
+    assert 1e3 * (after[0] - before[-1]) == pytest.approx(0.0005, abs=1e-7)
+
+
+def test_an_older_dataset_is_flown_again_with_the_defaults_of_its_day(scenario, tmp_path):
+    dataset = truthgen.generate(scenario(integrator={"split": False}), tmp_path / "dataset")
+    document = json.loads((dataset.path / "manifest.json").read_text())
+    del document["scenario"]["integrator"]["split"]
+    (dataset.path / "manifest.json").write_text(json.dumps(document))
+    flown = Reflight(open_dataset(dataset.path), [])._campaign(with_sensors=False)
+    assert flown.scenario.integrator.split is False

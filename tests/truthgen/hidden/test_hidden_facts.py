@@ -248,6 +248,12 @@ def test_a_fact_that_can_do_nothing_is_refused(scenario, fact, message):
         prepare(truthgen.load_scenario(scenario(**TRACKED, hidden={"it": fact})))
 
 
+def test_no_sensor_takes_the_table_of_the_facts(scenario):
+    facts = {"it": {"type": "stuck", "sensor": "hidden"}}
+    with pytest.raises(ConfigError, match=r"sensors\.hidden: the name is taken"):
+        truthgen.load_scenario(scenario(sensors={"hidden": RADAR}, hidden=facts))
+
+
 def test_a_storm_adds_the_drag_that_is_told_of_it(campaign):
     """Over one orbit, the mean of the square of a sine is a half, so a peak of 5 triples the loss of energy.
 
