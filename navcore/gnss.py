@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from navcore.arrays import Floats, Ints
 from navcore.constants import GPS_L1_HZ
 
+CODES, PHASES = ("pseudorange", "pseudorange2"), ("phase", "phase2")
+"""A receiver's quantities on the first and the second frequency."""
 _PRNS_A_SYSTEM = 100
 
 

@@ -8,11 +8,11 @@ from navcore.dataset.tables import TRUE_STATES
 from navcore.doubts import warn
 from navcore.errors import DataError, UserError
 from truthgen.exports.files import Files, Request, provenance, run_file, subject, true_states
+from truthgen.exports.interpolation import PROBES
 from truthgen.exports.reflight import Reflight
 from truthgen.formats.aem.writing import aem_lines
 
 _HARMLESS_DEG = 0.1
-_PROBES = np.array([0.23, 0.5, 0.79])  # no simple fractions, which a whole number of turns could hide from
 
 
 def aem_files(request: Request) -> Files:
@@ -51,12 +51,12 @@ def _miss_rad(reflight: Reflight, run: int, truth: Columns) -> float:
     if len(t_ns) < 2:
         return 0.0
     turns_rad, gaps_ns = (rows[:-1].inv() * rows[1:]).as_rotvec(), np.diff(t_ns)
-    probes_ns = t_ns[:-1, None] + np.rint(gaps_ns[:, None] * _PROBES).astype(np.int64)
+    probes_ns = t_ns[:-1, None] + np.rint(gaps_ns[:, None] * PROBES).astype(np.int64)
     try:
         true = reflight.attitudes(run, t_ns, stack(ORBIT, truth), probes_ns.ravel())
     except UserError:  # then from the change of rate between steps, which cannot show whole turns
         changes_rad_ns = np.linalg.norm(np.diff(turns_rad / gaps_ns[:, None], axis=0), axis=1)
         return float((changes_rad_ns * np.maximum(gaps_ns[:-1], gaps_ns[1:]) / 8).max(initial=0.0))
-    starts = rows[np.repeat(np.arange(len(gaps_ns)), len(_PROBES))]
-    steady = starts * Rotation.from_rotvec((turns_rad[:, None] * _PROBES[:, None]).reshape(-1, 3))
+    starts = rows[np.repeat(np.arange(len(gaps_ns)), len(PROBES))]
+    steady = starts * Rotation.from_rotvec((turns_rad[:, None] * PROBES[:, None]).reshape(-1, 3))
     return float((steady.inv() * true).magnitude().max())

@@ -18,7 +18,7 @@ CENTRED = DEGREE // 2
 _TOLERANCE_M = PROMISED_M / 4  # at the probes, so that the promise holds between them
 # Crowded rows magnify a reader's rounding: GMAT's of times is 1 mm in a low orbit.
 _LARGEST_GAIN = 300.0
-_PROBES = np.array([0.23, 0.5, 0.79])  # no simple fractions, which a whole number of periods could hide from
+PROBES = np.array([0.23, 0.5, 0.79])  # no simple fractions, which a whole number of periods could hide from
 _FINEST_NS = 1_000_000
 _CHUNK_STEPS = 10_000
 
@@ -41,7 +41,7 @@ def table_misses_m(t_tai_ns: Ints, states: Floats) -> tuple[Floats, bool]:
     if len(t_tai_ns) < 2:
         return np.zeros((0, DEGREE)), True
     coefficients_m = hermite.fit_steps(t_tai_ns, states)
-    expected_m = (_PROBES[:, None] ** np.arange(coefficients_m.shape[1])) @ coefficients_m
+    expected_m = (PROBES[:, None] ** np.arange(coefficients_m.shape[1])) @ coefficients_m
     misses, gains = misses_m(t_tai_ns, states, np.arange(len(t_tai_ns) - 1), expected_m)
     return misses, bool(misses.max() <= _TOLERANCE_M and gains.max() <= _LARGEST_GAIN)
 
@@ -53,7 +53,7 @@ def refined(t_tai_ns: Ints, true_states: States) -> tuple[Ints, Floats, float]:
     steps, left_m = np.arange(len(t_tai_ns) - 1), 0.0
     while True:
         states, gaps_ns = true_states(t_tai_ns), t_tai_ns[steps + 1] - t_tai_ns[steps]
-        probes_ns = t_tai_ns[steps, None] + np.rint(gaps_ns[:, None] * _PROBES).astype(np.int64)
+        probes_ns = t_tai_ns[steps, None] + np.rint(gaps_ns[:, None] * PROBES).astype(np.int64)
         expected_m = true_states(probes_ns.ravel()).reshape(*probes_ns.shape, -1)[..., : len(POSITION)]
         misses, gains = misses_m(t_tai_ns, states, steps, expected_m)
         can_halve = gaps_ns >= 2 * _FINEST_NS
@@ -95,5 +95,5 @@ def misses_m(t_tai_ns: Ints, states: Floats, steps: Ints, expected_m: Floats) ->
 def _weights(nodes: Floats) -> Floats:
     """Lagrange's, of shape (steps, probes, nodes), for nodes in fractions of each step."""
     spans = (nodes[:, :, None] - nodes[:, None, :] + np.eye(nodes.shape[1])).prod(axis=2)
-    offsets = _PROBES[:, None] - nodes[:, None, :]
+    offsets = PROBES[:, None] - nodes[:, None, :]
     return offsets.prod(axis=2, keepdims=True) / (offsets * spans[:, None, :])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from navcore.constants import DAY_S, NS_PER_S
 from truthgen.formats.antex import ALWAYS_TAI_NS
 from truthgen.formats.compression import read_compressed_text
-from truthgen.formats.gnss_fields import parse_number
+from truthgen.formats.gnss_fields import full_year, parse_number
 from truthgen.formats.months import MONTHS
 from truthgen.formats.numbered_lines import Lines, lines_of
 from truthgen.reference.time import DAY_NS, tai_ns_of
@@ -71,19 +71,15 @@ def _dcb_span_tai_ns(title: str) -> tuple[int, int]:
     """Titles are free text. They give a month, the last of 30 days, or only the day of writing."""
     if found := re.search(r"YEAR (\d{4}), MONTH (\d\d)|YEAR-MONTH (\d\d)-(\d\d)", title):
         year, month = (int(part) for part in found.groups() if part)
-        last = datetime.date(_full_year(year), month, 28)
+        last = datetime.date(full_year(year), month, 28)
     elif found := re.search(r"ENDING D(?:AY )?(\d{3}), (\d{4})", title):
         last = datetime.date(int(found[2]), 1, 1) + datetime.timedelta(int(found[1]) - 1)
     elif (found := re.search(r"(\d\d)-([A-Z]{3})-(\d\d) \d\d:\d\d", title)) and found[2] in MONTHS:
-        last = datetime.date(_full_year(int(found[3])), MONTHS.index(found[2]) + 1, int(found[1]))
+        last = datetime.date(full_year(int(found[3])), MONTHS.index(found[2]) + 1, int(found[1]))
     else:
         return ALWAYS_TAI_NS
     stop_tai_ns = tai_ns_of(last, 0, "GPS") + DAY_NS
     return stop_tai_ns - 30 * DAY_NS, stop_tai_ns
-
-
-def _full_year(year: int) -> int:
-    return year if year > 99 else 1980 + (year - 1980) % 100
 
 
 def _sinex(lines: Lines) -> list[CodeBias]:
@@ -119,4 +115,4 @@ def _sinex_tai_ns(text: str, open_end_tai_ns: int) -> int:
     year, day, second = map(int, found.groups())
     if not day:
         return open_end_tai_ns
-    return tai_ns_of(datetime.date(_full_year(year), 1, 1), 0, "GPS") + (day - 1) * DAY_NS + second * NS_PER_S
+    return tai_ns_of(datetime.date(full_year(year), 1, 1), 0, "GPS") + (day - 1) * DAY_NS + second * NS_PER_S

@@ -21,6 +21,17 @@ _SATELLITE = re.compile(r"([A-Z ])([ \d]\d)")
 _FIRST_SHORT_YEAR = 1980
 
 
+def time_system_named(name: str) -> str:
+    """A key of `TIME_SYSTEMS`. Raises ValueError."""
+    if (name := name.upper().replace("BDS", "BDT")) not in TIME_SYSTEMS:
+        raise ValueError(f"the time system {name!r} is none of {', '.join(TIME_SYSTEMS)}")
+    return name
+
+
+def full_year(year: int) -> int:
+    return year if year > 99 else _FIRST_SHORT_YEAR + (year - _FIRST_SHORT_YEAR) % 100
+
+
 def parse_time(text: str, time_system: str) -> int:
     """``t_tai_ns`` of a year, month, day, hour, minute and second. Raises ValueError."""
     words = text.split()
@@ -28,7 +39,7 @@ def parse_time(text: str, time_system: str) -> int:
         raise ValueError(f"{text.strip()!r} is not a year, month, day, hour, minute and second")
     year, month, day, hour, minute = (int(word) for word in words[:5])
     if len(words[0]) <= 2:
-        year = _FIRST_SHORT_YEAR + (year - _FIRST_SHORT_YEAR) % 100
+        year = full_year(year)
     second = float(words[5])
     if not (0 <= hour <= 24 and 0 <= minute <= 60 and 0 <= second < 61 and 0 < year < 9999):
         raise ValueError(f"{text.strip()!r} is no such time")

@@ -11,7 +11,7 @@ from navcore.constants import DAY_S
 from navcore.errors import DataError
 from navcore.physics.ephemeris import BARYCENTER
 from truthgen.formats.compression import read_compressed_text
-from truthgen.formats.keywords import decimal
+from truthgen.formats.gnss_fields import parse_number
 from truthgen.formats.months import with_month_as_number
 from truthgen.formats.segments import BadRow, Segment, check_rows_of_states, segments_of
 from truthgen.reference.frames import ECLIPTIC
@@ -54,7 +54,8 @@ def read_horizons(path: Path) -> list[Segment]:
             try:
                 if missing := [name for name in names if name not in cells]:
                     raise ValueError(f"{missing[0]} is missing")
-                t_tai_ns[row], states[row] = _instant(cells, scale), [decimal(cells[name]) for name in wanted]
+                t_tai_ns[row] = _instant(cells, scale)
+                states[row] = [parse_number(cells[name]) for name in wanted]
             except ValueError as error:
                 raise BadRow(row, str(error)) from None
         states *= unit_m

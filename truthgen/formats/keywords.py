@@ -1,6 +1,5 @@
 """The keywords of CCSDS orbit messages, from text or XML, and the meaning of those that they share."""
 
-import math
 import re
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
@@ -9,6 +8,7 @@ from xml.parsers import expat
 
 from navcore.errors import DataError
 from navcore.physics.ephemeris import BARYCENTER
+from truthgen.formats.gnss_fields import parse_number
 from truthgen.reference.frames import EARTH_FIXED, INERTIAL_FRAMES, frame_named
 from truthgen.reference.time import parse_epoch
 
@@ -17,7 +17,6 @@ _CENTERS = {
     **dict.fromkeys(("SOLAR SYSTEM BARYCENTER", "SSB"), BARYCENTER),
 }
 _ASSIGNMENT = re.compile(r"(?P<key>\w+)\s*=\s*(?P<value>.*?)\s*(?:\[(?P<units>[^\[\]]*)\])?")
-_DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ED][+-]?\d+)?", re.IGNORECASE | re.ASCII)
 
 
 class Keyword(NamedTuple):
@@ -76,15 +75,6 @@ def _from_xml(text: str, path: Path) -> list[Keyword]:
     return keywords
 
 
-def decimal(text: str) -> float:
-    """A finite number, perhaps with Fortran's exponent. Raises ValueError."""
-    if not _DECIMAL.fullmatch(text.strip()) or not math.isfinite(
-        value := float(text.upper().replace("D", "E"))
-    ):
-        raise ValueError(f"{text.strip()!r} is not a number")
-    return value
-
-
 def quantity(keywords: Mapping[str, Keyword], key: str, units: str | None) -> float:
     """The number under ``key``, which may state no other units than the standard's. Raises ValueError."""
     if key not in keywords:
@@ -92,7 +82,7 @@ def quantity(keywords: Mapping[str, Keyword], key: str, units: str | None) -> fl
     if units and (stated := keywords[key].units) and stated.replace(" ", "").lower() != units.lower():
         raise ValueError(f"{key}: the units must be {units}, not {stated!r}")
     try:
-        return decimal(keywords[key].value)
+        return parse_number(keywords[key].value)
     except ValueError as error:
         raise ValueError(f"{key}: {error}") from None
 

@@ -10,7 +10,7 @@ from navcore.arrays import Floats, Ints
 from navcore.doubts import warn
 from navcore.errors import DataError
 from truthgen.formats.compression import read_compressed_text
-from truthgen.formats.gravity import fortran_number
+from truthgen.formats.gnss_fields import parse_number
 
 _DOODSON = re.compile(r"\d{2,3}[.,]\d{3}")
 _UNIT = re.compile(r"(?i)unit\s*[=:]\s*(?:10\s*(?:\^|\*\*)|1(?:\.0*)?[ed])\s*\(?(-\d\d?)")
@@ -68,4 +68,4 @@ def _add_record(
         raise ValueError(f"degree {n} and order {m} of wave {words[0]} are given twice")
     if not is_ended and len(words[-1].partition(".")[2]) < len(words[-2].partition(".")[2]):
         raise ValueError("the file ends within this line")
-    terms[key] = [fortran_number(word) for word in words[4:]]
+    terms[key] = [parse_number(word) for word in words[4:]]

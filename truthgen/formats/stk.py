@@ -10,7 +10,7 @@ import numpy as np
 from navcore.constants import NS_PER_S
 from navcore.errors import DataError
 from truthgen.formats.compression import read_compressed_text
-from truthgen.formats.keywords import decimal
+from truthgen.formats.gnss_fields import parse_number
 from truthgen.formats.months import with_month_as_number
 from truthgen.formats.segments import BadRow, Segment, check_rows_of_states, segments_of
 from truthgen.reference.frames import EARTH_FIXED, EarthOrientation, frame_named
@@ -120,7 +120,7 @@ def _clock(keywords: dict[str, str]) -> tuple[int, str | None]:
 def _instant(words: list[str], origin_tai_ns: int, scale: str | None) -> int:
     if scale:
         return _date(" ".join(words), scale)
-    if abs(decimal(" ".join(words))) > 4e9:
+    if abs(parse_number(" ".join(words))) > 4e9:
         raise ValueError("the time is over a century from ScenarioEpoch")
     return origin_tai_ns + round(Fraction(words[0].upper().replace("D", "E")) * NS_PER_S)
 
@@ -142,7 +142,7 @@ def _segments(contents: _Contents, earth: EarthOrientation | None) -> list[Segme
     unit_m = _UNITS_M[_choice(keywords, "DistanceUnit", "Meters", dict(_UNITS_M))]
     (frame, frozen_tai_ns), clock = _frame(keywords, center), _clock(keywords)
     # It is the most that STK reads, so a larger count is no fault.
-    rows = contents.rows[: max(round(decimal(keywords.get("NUMBEROFEPHEMERISPOINTS", "1e18"))), 0)]
+    rows = contents.rows[: max(round(parse_number(keywords.get("NUMBEROFEPHEMERISPOINTS", "1e18"))), 0)]
     if len(rows) < len(contents.rows):
         raise BadRow(len(rows), "this state is beyond NumberOfEphemerisPoints; correct that, or leave it out")
     if not rows:
@@ -152,7 +152,8 @@ def _segments(contents: _Contents, earth: EarthOrientation | None) -> list[Segme
         try:
             if len(words) <= columns or (len(words) > columns + 1 and not clock[1]):
                 raise ValueError(f"expected a time and {columns} numbers")
-            t_tai_ns[row], values[row] = _instant(words[:-columns], *clock), [*map(decimal, words[-columns:])]
+            t_tai_ns[row] = _instant(words[:-columns], *clock)
+            values[row] = [*map(parse_number, words[-columns:])]
         except ValueError as error:
             raise BadRow(row, str(error)) from None
     states = unit_m * values[:, :6]

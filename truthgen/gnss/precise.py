@@ -19,10 +19,10 @@ from truthgen.gnss.rows import SATELLITE, SatelliteState, Source
 from truthgen.gnss.sp3_coverage import check_coverage
 from truthgen.gnss.told import ToldStates, told_states
 from truthgen.gnss.tracks import Piece, clock_track, orbit_track
+from truthgen.reference.frames import EARTH_FIXED
 from truthgen.reference.world import World
 
 _LIGHT_TIME_S = 2.0  # a receiver at the Moon looks back this far from the start of its span
-_CELESTIAL_FRAMES = {"GCRF", "GCRS", "ICRF", "ICRS", "J2000", "EME00", "EME2K", "ECI", "INERT"}
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def read_sp3_files(
             check_coverage(own, *span_tai_ns, letter, uses_igs)
     for file in files:
         header = file.header
-        if header.frame.upper() in _CELESTIAL_FRAMES:
+        if header.axes != EARTH_FIXED:
             raise DataError(f"orbits: {file.path} is in the frame {header.frame}; it must be Earth-fixed")
         world.inputs.record(file.path, f"SP3-{header.version}, {header.agency}, {header.frame}")
     return files

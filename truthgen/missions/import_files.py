@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from navcore.errors import DataError
+from truthgen.formats.blame import under
 from truthgen.formats.horizons import read_horizons
 from truthgen.formats.oem.reading import read_oem
 from truthgen.formats.recognition import recognised
@@ -15,15 +16,6 @@ from truthgen.reference.frames import EarthOrientation
 from truthgen.reference.inputs import Inputs
 from truthgen.scenario.schema import Scenario
 from truthgen.trajectories.settings.source import Imports
-
-
-@contextlib.contextmanager
-def under(key: str) -> Iterator[str]:
-    """Start each message about a file with the key that named it."""
-    try:
-        yield key
-    except DataError as error:
-        raise type(error)(str(error) if str(error).startswith(key) else f"{key}: {error}") from None
 
 
 @contextlib.contextmanager

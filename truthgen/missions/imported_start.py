@@ -8,6 +8,7 @@ import numpy as np
 from navcore.constants import NS_PER_S
 from navcore.doubts import warn
 from navcore.errors import ConfigError, DataError
+from truthgen.formats.blame import under
 from truthgen.formats.compression import read_compressed_text
 from truthgen.formats.mean_elements import sgp4_state
 from truthgen.formats.omm import read_omms
@@ -15,7 +16,7 @@ from truthgen.formats.opm import Opm, read_opm
 from truthgen.formats.segments import Segment
 from truthgen.formats.spk import opened_spk
 from truthgen.formats.tle import read_tles
-from truthgen.missions.import_files import earth_orientation, named_file, read_segments, under
+from truthgen.missions.import_files import earth_orientation, named_file, read_segments
 from truthgen.missions.imported import warn_if_it_matters
 from truthgen.reference.inputs import Inputs
 from truthgen.reference.time import format_epoch

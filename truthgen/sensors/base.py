@@ -120,6 +120,8 @@ class Installation:
     surfaces: Surfaces
     name: str = ""
     """The sensor's."""
+    parsed: dict[Path, object] = field(default_factory=dict, init=False)
+    """Files that the sensor has read, so that none is parsed twice."""
 
 
 class Sensor(Section):

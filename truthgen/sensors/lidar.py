@@ -9,9 +9,10 @@ from pydantic import Field, StrictBool, model_validator
 
 from navcore.arrays import Floats
 from navcore.columns import POSITION, Columns, select_rows, split, stack
-from navcore.errors import ConfigError, DataError
+from navcore.errors import ConfigError
 from navcore.physics.ephemeris import SURFACE_FRAMES, Ephemeris
 from navcore.text.config import Count, Degrees, FileName, Number, Positive, PositiveCount
+from truthgen.formats.blame import under
 from truthgen.geometry import lengths
 from truthgen.reference.bodies import EarthOrMoon
 from truthgen.reference.inputs import Inputs
@@ -100,10 +101,8 @@ class Lidar(MountedSensor):
             if apollo
             else inputs.find(self.landmarks, "landmarks")
         )
-        try:
+        with under("landmarks"):
             landmarks = read_landmarks(path, self.body)
-        except DataError as error:
-            raise DataError(f"landmarks: {error}") from None
         ids, only = (
             landmarks["landmark"].astype(str),
             [unicodedata.normalize("NFC", str(one)) for one in self.only],

@@ -74,7 +74,9 @@ class Terrain:
             )
         tile = resample(level, plane, rows, columns) if plane else cut(level, rows, columns)
         if plane:
-            self._caveat(f"Terrain at {label} is resampled from {self.name} onto a polar stereographic grid.")
+            self.world.add_caveat(
+                f"Terrain at {label} is resampled from {self.name} onto a polar stereographic grid."
+            )
         self._note_pole(latitude_rad)
         if not isinstance(level, Refined):
             return tile
@@ -117,7 +119,7 @@ class Terrain:
         grid = self.data.layout.grid
         reach_rad = 2 * grid.step_y_rad
         if grid.projection == "cylindrical" and np.abs(latitude_rad).max() > math.pi / 2 - reach_rad:
-            self._caveat(
+            self.world.add_caveat(
                 f"The track comes within {reach_rad * MOON_RADIUS_M / 1e3:.2g} km of a pole, where the "
                 f"narrow cells of {self.name} make false radial ridges; a polar stereographic file has none."
             )
@@ -127,14 +129,10 @@ class Terrain:
         roughness = "as the data" if settings.detail_rms_m is None else f"{settings.detail_rms_m:g} m"
         version = f"seed {settings.detail_seed}, roughness {roughness}, Hurst {settings.detail_hurst:g}"
         self.world.inputs.record_model(f"terrain detail at {label}", version, np.asarray(tile.heights_m))
-        self._caveat(
+        self.world.add_caveat(
             f"Terrain finer than the {self.native_px_per_deg:g} px/deg of {self.name} is synthetic: "
             "seeded detail on top of the data, with no craters or boulders."
         )
-
-    def _caveat(self, sentence: str) -> None:
-        if sentence not in self.world.caveats:
-            self.world.caveats.append(sentence)
 
 
 def open_terrain(settings: TerrainSettings, world: World) -> Terrain:

@@ -156,7 +156,7 @@ class Lander:
         )
         clearance_m = lengths(fixed_m) - MOON_RADIUS_M - _ground_m(self.surface, fixed_m, label)
         if np.isnan(clearance_m).any():
-            self.world.caveats.append(
+            self.world.add_caveat(
                 "The terrain has gaps under the descent, over which clearance is not checked."
             )
         clearance_m = np.nan_to_num(clearance_m, nan=np.inf)

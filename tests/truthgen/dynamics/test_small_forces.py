@@ -145,7 +145,7 @@ def ocean(tmp_path):
         (M2.replace("unit", "scale"), "gives no unit"),
         (M2 + M2.splitlines(True)[-1], "line 4: .* twice"),
         (M2.replace("2 2 -", "2 3 -"), "line 3: order 3"),
-        (M2.replace("9.57270", "nan"), "line 3: nan is not a finite"),
+        (M2.replace("9.57270", "nan"), "line 3: .nan. is not a number"),
         (M2[:-3], "line 3: the file ends within"),
         (M2[:-9], "line 3: expected 'Doodson"),
         (M2[:-1] + " 1 2 3 4\n", "line 3: it gives heights"),

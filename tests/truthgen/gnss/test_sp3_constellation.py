@@ -278,8 +278,9 @@ def test_what_cannot_serve_is_refused(load, made_up):
         DataError, match=rf"^{KEY}: cannot find SP3 or RINEX navigation files at .*absent\.sp3"
     ):
         load({}, names=["absent.sp3"])
-    with pytest.raises(DataError, match="Earth-fixed"):
-        load({"a.sp3": made_up.text().replace("IGb14", " GCRF")})
+    for frame in ("GCRF", "J2K", "TEME", "ECI"):
+        with pytest.raises(DataError, match="Earth-fixed"):
+            load({"a.sp3": made_up.text().replace("IGb14", frame.rjust(5))})
     with pytest.raises(DataError, match="10 smooth positions"):
         load({"a.sp3": made_up.text(epochs=9)}, stop_s=900)
     with pytest.raises(ValueError, match="from 0 to 1"):

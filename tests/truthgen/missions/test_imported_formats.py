@@ -15,6 +15,7 @@ import truthgen
 from navcore import doubts
 from navcore.errors import UserError
 from truthgen.campaigns.campaign import prepare
+from truthgen.formats.compression import read_compressed_text
 from truthgen.formats.horizons import read_horizons
 from truthgen.formats.sp3.orbit import read_sp3_orbit
 from truthgen.formats.stk import read_stk
@@ -340,8 +341,6 @@ def test_every_precise_orbit_loads_and_obeys_gravity(shared, name, quirk):
 
 
 def test_velocities_from_positions_are_those_of_the_file(shared, saved):
-    from truthgen.formats.compression import read_compressed_text
-
     text = read_compressed_text(next((shared / "data/sp3/variants").glob("NGA*")))
     (given,) = read_sp3_orbit(saved(text), "g5")
     epoch = format_epoch(given.t_tai_ns[40])
@@ -354,6 +353,13 @@ def test_velocities_from_positions_are_those_of_the_file(shared, saved):
         read_sp3_orbit(saved(text), None)
     with pytest.raises(UserError, match="velocities differ from the rate of its positions"):
         read_sp3_orbit(saved(re.sub(r"(?m)^(V...)(.{14})(.{14})", r"\1\3\2", text)), "G05")
+
+
+@pytest.mark.parametrize(("short", "plain"), [("EME2K", "J2000"), (" ICRS", " GCRF")])
+def test_an_inertial_sp3_is_not_taken_for_earth_fixed(shared, saved, short, plain):
+    text = read_compressed_text(next((shared / "data/sp3/variants").glob("NGA*")))
+    ours, theirs = (read_sp3_orbit(saved(text[:46] + one + text[51:]), "G05")[0] for one in (short, plain))
+    np.testing.assert_array_equal(ours.states, theirs.states)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from navcore.errors import ConfigError, DataError
 from navcore.physics.varying_harmonics import weighted_harmonics
 from navcore.text.config import Count, FileName
 from truthgen.dynamics.forces.base import Force, Loaded
+from truthgen.formats.blame import under
 from truthgen.formats.ocean_tides import OceanWaves, read_ocean_tides
 from truthgen.reference.tidal_arguments import wave_phases_rad, wobble_arcsec
 from truthgen.reference.world import World
@@ -48,10 +49,8 @@ class OceanTides(Force):
 
     def _waves(self, world: World) -> OceanWaves:
         path = world.inputs.find(self.file, f"{_KEY}.file")
-        try:
+        with under(f"{_KEY}.file"):
             waves = read_ocean_tides(path, self.degree)
-        except DataError as error:
-            raise DataError(f"{_KEY}.file: {error}") from None
         if (held := waves.amplitudes.shape[-1] - 1) < self.degree:
             raise ConfigError(f"{_KEY}.degree: {self.degree} is more than the {held} that {path.name} holds")
         if not waves.amplitudes.any():

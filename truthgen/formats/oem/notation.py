@@ -9,7 +9,7 @@ from xml.etree.ElementTree import ParseError
 from oem.parsers import parse_kvn_oem, parse_xml_oem
 
 from navcore.errors import DataError
-from truthgen.formats.keywords import decimal
+from truthgen.formats.gnss_fields import parse_number
 
 _COVARIANCE_ROWS = 6
 _COMPONENT = re.compile(
@@ -84,7 +84,7 @@ def _without_covariances(block: re.Match[str], path: Path) -> str:
                     raise ValueError("a covariance starts with its EPOCH")
                 if (rows := rows + 1) > _COVARIANCE_ROWS:
                     raise ValueError(f"a covariance has {_COVARIANCE_ROWS} rows, and this is one more")
-                if (count := len([decimal(word) for word in line.split()])) != rows:
+                if (count := len([parse_number(word) for word in line.split()])) != rows:
                     raise ValueError(f"row {rows} of a covariance has as many numbers, not {count}")
         except ValueError as error:
             number = block.string.count("\n", 0, block.start()) + 1 + index

@@ -9,7 +9,7 @@ import numpy as np
 
 from navcore.arrays import Floats, Ints
 from navcore.constants import NS_PER_S
-from truthgen.formats.gnss_fields import TIME_SYSTEMS, parse_number, parse_time, satellite_name
+from truthgen.formats.gnss_fields import parse_number, parse_time, satellite_name, time_system_named
 from truthgen.formats.rinex.header import open_rinex
 
 _KINDS = ("AR", "AS", "CR", "DR", "MS")
@@ -34,9 +34,7 @@ def read_clocks(path: Path) -> ClockFile:
     with lines.blamed():
         for label, content in rinex.header():
             if label == "TIME SYSTEM ID" and content.strip():
-                time_system = content.split()[0].upper().replace("BDS", "BDT")
-                if time_system not in TIME_SYSTEMS:
-                    raise ValueError(f"the time system {time_system!r} is none of {', '.join(TIME_SYSTEMS)}")
+                time_system = time_system_named(content.split()[0])
         time_of = functools.cache(functools.partial(parse_time, time_system=time_system))
         while lines:
             if (line := lines.take().upper()).startswith("AS "):

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from truthgen.formats.gnss_fields import TIME_SYSTEMS
+from truthgen.formats.gnss_fields import time_system_named
 from truthgen.formats.rinex.observations import TRUE_TIME_COMMENT
 
 _ALL = ""  # the key for every system, or for every code
@@ -89,10 +89,7 @@ class ObservationHeader:
                 self._add_divisor(content[0].upper(), content[1:6], content[10:])
 
     def _set_time_system(self, words: list[str]) -> None:
-        if words:
-            self.time_system = words[0].replace("BDS", "BDT")
-        if self.time_system not in TIME_SYSTEMS:
-            raise ValueError(f"the time system {self.time_system!r} is none of {', '.join(TIME_SYSTEMS)}")
+        self.time_system = time_system_named(words[0] if words else self.time_system)
 
     def _add_codes(self, system: str, count: str, listed: str) -> None:
         if count.strip():

@@ -8,9 +8,12 @@ from pathlib import Path
 from navcore.errors import DataError
 from truthgen.formats.compression import read_compressed_head
 from truthgen.formats.gnss_fields import TIME_SYSTEMS, parse_time, satellite_name
+from truthgen.reference.frames import EARTH_FIXED, frame_named
 
 MAX_RECORDS = 5_000_000  # a day of all systems at 30 s has 400,000
 _MODEL = re.compile(r"/\* PCV:(IGS\d\d)")
+_SHORTENED_FRAMES = dict.fromkeys(("EME00", "EME20", "EME2K", "J2K"), "EME2000") | {"ICRS": "ICRF"}
+_UNNAMED_FRAMES = ("ECI", "INERT")
 
 Line = tuple[int, str]
 """A line's number, from 1, and its text."""
@@ -31,6 +34,14 @@ class Sp3Header:
     satellites: tuple[str, ...]
     antenna_model: str
     """That the orbits and clocks were made with, such as IGS14, if a comment says."""
+
+    @property
+    def axes(self) -> str | None:
+        """As `frame_named` has them, or None if inertial but unnamed. Earth-fixed labels are past listing."""
+        label = self.frame.upper()
+        if label in _UNNAMED_FRAMES:
+            return None
+        return _SHORTENED_FRAMES.get(label) or frame_named(label) or EARTH_FIXED
 
 
 def numbered_lines(text: str) -> list[Line]:

@@ -10,13 +10,11 @@ from navcore.errors import DataError
 from truthgen.formats.segments import BadRow, Segment, segments_of, velocities_from_positions
 from truthgen.formats.sp3.reading import read_sp3
 from truthgen.geometry import lengths
-from truthgen.reference.frames import EARTH_FIXED, EarthOrientation, frame_named
+from truthgen.reference.frames import EarthOrientation
 
 _AGREEMENT_M_S = 0.05  # beyond the error of differencing; real files agree to under a millimetre a second
 _DECIMETRES_A_METRE = 10.0
 _FEWEST_TO_COMPARE = 4
-_SHORTENED_FRAMES = {"EME00": "EME2000", "J2K": "EME2000"}
-_UNNAMED_FRAMES = ("ECI", "INERT")
 
 
 def read_sp3_orbit(
@@ -33,12 +31,11 @@ def read_sp3_orbit(
         file.position_itrf_m[known, column],
         file.velocity_itrf_m_s[known, column],
     )
-    label = file.header.frame.upper()
-    if label in _UNNAMED_FRAMES:
+    if (frame := file.header.axes) is None:
         raise DataError(
-            f"{path}: its frame, {label}, does not say which axes; write GCRF, J2000 or TEME there"
+            f"{path}: its frame, {file.header.frame}, does not say which axes; "
+            "write GCRF, J2000 or TEME there"
         )
-    frame = _SHORTENED_FRAMES.get(label) or frame_named(label) or EARTH_FIXED
     if not np.isnan(v_m_s).any():
         states = np.hstack([r_m, _agreeing(t_tai_ns, r_m, v_m_s, path)])
         return segments_of("earth", frame, t_tai_ns, states, earth)

@@ -16,7 +16,8 @@ from navcore.errors import DataError, suggestion
 from truthgen.formats.ccsds import M_PER_KM
 from truthgen.formats.compression import read_compressed_text
 from truthgen.formats.dates import instant_of
-from truthgen.formats.keywords import choice, decimal, quantity
+from truthgen.formats.gnss_fields import parse_number
+from truthgen.formats.keywords import choice, quantity
 from truthgen.formats.tdm.notation import Block, Row, parse_blocks
 from truthgen.reference.time import SCALES
 
@@ -212,7 +213,7 @@ class _Reader:
                 if row.units and row.units.strip().lower() != units.lower():
                     raise ValueError(f"the units must be {units}, not {row.units!r}")
                 epoch = _COLON_BEFORE_THE_FRACTION.sub(".", row.epoch.upper().removesuffix("Z"))
-                t_ns[index], values[index] = instant_of(epoch, scale), decimal(row.value)
+                t_ns[index], values[index] = instant_of(epoch, scale), parse_number(row.value)
                 if row.key.startswith("ANGLE") and not -180 <= values[index] <= 360:
                     raise ValueError(f"{row.value} is not from -180 to 360 degrees")
             except ValueError as error:

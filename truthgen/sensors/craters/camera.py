@@ -109,8 +109,9 @@ class CraterCamera(MountedSensor):
         if not len(rims_m):
             raise ConfigError("catalog: it has no crater near the ground track")
         craters["sigma_m"] = np.hypot(given.sigma_m, given.diameter_share * craters["diameter_m"])
-        caveats = [_CAVEAT] + [_SYNTHETIC] * bool(craters["synthetic"].any())
-        world.caveats.extend(one for one in caveats if one not in world.caveats)
+        world.add_caveat(_CAVEAT)
+        if craters["synthetic"].any():
+            world.add_caveat(_SYNTHETIC)
 
         def moved(places_m: Floats) -> Observe:
             return partial(self._observe, world.ephemeris, relief, craters, rims_m, places_m)

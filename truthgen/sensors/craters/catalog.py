@@ -9,9 +9,9 @@ import numpy as np
 from navcore.arrays import Floats
 from navcore.columns import POSITION, Columns, concatenate, select_rows, split, stack
 from navcore.constants import MOON_RADIUS_M
-from navcore.errors import DataError
 from navcore.physics.terrain import ground_height_m
 from navcore.text.csv_tables import repeats
+from truthgen.formats.blame import under
 from truthgen.formats.craters import read_craters
 from truthgen.geometry import latitude_longitude_rad, units
 from truthgen.reference.inputs import Inputs
@@ -58,10 +58,8 @@ class Relief:
 def listed_craters(names: Sequence[str], inputs: Inputs) -> Columns:
     """The rows of the user's files, one after another."""
     paths = [inputs.find(name, "catalog") for name in names]
-    try:
+    with under("catalog"):
         craters = concatenate([read_craters(path) for path in paths])
-    except DataError as error:
-        raise DataError(f"catalog: {error}") from None
     return craters | {"synthetic": np.zeros(len(craters["diameter_m"]), bool)}
 
 

@@ -6,6 +6,7 @@ from navcore.arrays import Floats
 from navcore.columns import ORBIT, Columns, split
 from navcore.compiled.records import fields
 from navcore.constants import SPEED_OF_LIGHT_M_S
+from navcore.dataset.vehicles import CLOCK_COLUMNS
 from navcore.text.config import NonNegative, Section
 from truthgen.geometry import along_orbit_axes
 from truthgen.gnss.constellation import Constellation
@@ -72,8 +73,8 @@ class Broadcast(Section):
 def broadcast_columns(states: Floats) -> Columns:
     """From rows of `SatelliteState`."""
     r_m, v_m_s, clock_s, clock_rate = fields(SatelliteState, states)
-    clock = {"clock_bias_m": SPEED_OF_LIGHT_M_S * clock_s, "clock_drift_m_s": SPEED_OF_LIGHT_M_S * clock_rate}
-    return split(ORBIT, np.hstack([r_m, v_m_s])) | clock
+    clock = SPEED_OF_LIGHT_M_S * np.column_stack([clock_s, clock_rate])
+    return split((*ORBIT, *CLOCK_COLUMNS), np.hstack([r_m, v_m_s, clock]))
 
 
 def _tied_walk_m(

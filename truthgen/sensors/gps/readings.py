@@ -6,7 +6,7 @@ from navcore.arrays import Floats
 from navcore.columns import Columns
 from navcore.compiled.records import fields
 from navcore.constants import GPS_L1_WAVELENGTH_M, SPEED_OF_LIGHT_M_S
-from navcore.gnss import SYSTEMS, system_index
+from navcore.gnss import CODES, PHASES, SYSTEMS, system_index
 from navcore.physics.ephemeris import Ephemeris
 from truthgen.geometry import dots, lengths
 from truthgen.gnss.rows import SatelliteState
@@ -14,7 +14,7 @@ from truthgen.reference.bodies import BODIES
 from truthgen.sensors.base import Reading
 from truthgen.sensors.error_terms import gauss_markov
 from truthgen.sensors.gps.passes import Passes
-from truthgen.sensors.gps.settings import CODES, PHASES, ReceiverSettings
+from truthgen.sensors.gps.settings import ReceiverSettings
 from truthgen.sensors.gps.signals import Signals
 from truthgen.sensors.relativity import clock_gain_m, clock_rate_m_s, shapiro_delay_m
 from truthgen.streams import Streams

@@ -51,7 +51,7 @@ class GpsReceiver(ReceiverSettings):
         elif self.link.enabled and (
             self.systems != ("gps",) or {"pseudorange2", "phase2"} & {*self.observables}
         ):
-            world.caveats.append(_SAME_LINK)
+            world.add_caveat(_SAME_LINK)
         self._warn_of_swing(site)
         return Instrument(observe, settings, candidates=len(constellation.satellites), recording=recording)
 

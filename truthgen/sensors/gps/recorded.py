@@ -4,17 +4,17 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from navcore.arrays import Bools, Floats, Ints
-from navcore.columns import TIME, Columns, select_rows
+from navcore.columns import POSITION, TIME, Columns, select_rows, stack
 from navcore.compiled.records import fields
 from navcore.constants import NS_PER_S, SPEED_OF_LIGHT_M_S
 from navcore.doubts import warn
 from navcore.errors import ConfigError, DataError
-from navcore.gnss import SYSTEMS, System, frequencies_hz, name_of, system_index
+from navcore.gnss import CODES, PHASES, SYSTEMS, System, frequencies_hz, name_of, system_index
 from truthgen.formats.compression import read_compressed_head
 from truthgen.formats.dates import rounded
 from truthgen.formats.rinex.observation_reading import read_observations
@@ -26,7 +26,7 @@ from truthgen.gnss.rows import SatelliteState
 from truthgen.sensors.base import Installation, Recording, usual_period_s
 from truthgen.sensors.gps.broadcast import broadcast_columns
 from truthgen.sensors.gps.passes import Passes
-from truthgen.sensors.gps.settings import CODES, PHASES, ReceiverSettings
+from truthgen.sensors.gps.settings import ReceiverSettings
 from truthgen.sensors.recorded.csv import Layout, exported_table, read_csv, units_of
 
 _GRID_NS = 10_000_000  # rows get round times, so that a clock's error cannot put one after its scoring epoch
@@ -43,8 +43,14 @@ def observables_in(receiver: ReceiverSettings, site: Installation) -> tuple[str,
     if not _are_rinex([path]):
         head = read_compressed_head(path)
         return tuple(name for name in _OBSERVABLES if re.search(rf"\b{name}_(m|hz|db_hz)\b", head))
-    table = _measured(receiver, read_observations(path))
+    table = _measured(receiver, _observations(path, site))
     return tuple(name for name in _OBSERVABLES if np.isfinite(table[name]).any())
+
+
+def _observations(path: Path, site: Installation) -> Observations:
+    if path not in site.parsed:
+        site.parsed[path] = read_observations(path)
+    return cast(Observations, site.parsed[path])
 
 
 def _are_rinex(paths: list[Path]) -> bool:
@@ -96,7 +102,7 @@ def _from_rinex(
     receiver: ReceiverSettings, paths: list[Path], site: Installation, constellation: Constellation
 ) -> tuple[Recording, bool]:
     """With whether the tags are in the receiver's time."""
-    files, epoch_tai_ns = [read_observations(path) for path in paths], site.world.epoch_tai_ns
+    files, epoch_tai_ns = [_observations(path, site) for path in paths], site.world.epoch_tai_ns
     if len({file.tags_are_true_time for file in files}) > 1 and not receiver.time_tags:
         raise DataError("recorded: the time tags of some files are true, and of others the receiver's")
     parts = [_corrected(receiver, file, epoch_tai_ns, constellation) for file in files]
@@ -203,7 +209,7 @@ def _with_satellites(recording: Recording, site: Installation, constellation: Co
     rows = rows[usable]
     if lacking := np.setdiff1d(np.flatnonzero(within), rows).tolist():
         names = ", ".join(map(name_of, np.unique(prn[lacking])))
-        site.world.caveats.append(
+        site.world.add_caveat(
             f"{len(lacking):,} records of {names} are left out for want of an orbit or a clock."
         )
     told = {TIME: recording.t_tai_ns[rows], "prn": prn[rows]} | broadcast_columns(states[usable])
@@ -229,7 +235,7 @@ def _check_clock(receiver: ReceiverSettings, recording: Recording, site: Install
     first = told[TIME] == told[TIME][0]
     t_s = (told[TIME][first] - site.world.epoch_tai_ns) / NS_PER_S
     r_m = site.nominal.trajectory.state(t_s)[:, :3] - site.world.ephemeris.position_m("earth", t_s)
-    range_m = lengths(np.column_stack([told[f"{axis}_m"][first] for axis in "xyz"]) - r_m)
+    range_m = lengths(stack(POSITION, told)[first] - r_m)
     offsets_m = recording.values["pseudorange"][first] + told["clock_bias_m"][first] - range_m
     stated = receiver.clock.model_settings()
     allowed_m = _GUESS_M + 5 * (stated["bias_sigma_m"] + stated["drift_sigma_m_s"] * t_s[0])

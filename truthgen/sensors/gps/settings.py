@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, StrictBool, model_validator
 
 from navcore.constants import GPS_L1_WAVELENGTH_M
+from navcore.gnss import PHASES
 from navcore.text.config import FileName, NonNegative, Number, PositiveCount
 from truthgen.gnss.constellation import NOMINAL
 from truthgen.reference.bodies import BODIES
@@ -16,9 +17,6 @@ from truthgen.sensors.gps.ionosphere import Ionosphere
 from truthgen.sensors.gps.link import Link
 from truthgen.sensors.gps.mounting import Antenna
 from truthgen.sensors.gps.passes import Carrier, Multipath
-
-CODES, PHASES = ("pseudorange", "pseudorange2"), ("phase", "phase2")
-"""On the first and the second frequency."""
 
 _Observable = Literal["pseudorange", "doppler", "cn0", "phase", "pseudorange2", "phase2"]
 _System = Literal["gps", "galileo", "beidou"]

@@ -15,9 +15,10 @@ from pydantic import Field, StrictBool, model_validator
 from navcore.arrays import Floats
 from navcore.columns import POSITION, VELOCITY, Columns, split
 from navcore.constants import NS_PER_S
-from navcore.errors import ConfigError, DataError, suggestion
+from navcore.errors import ConfigError, suggestion
 from navcore.physics.ephemeris import ITRF
 from navcore.text.config import FileName, Name, Number, PositiveCount, Section
+from truthgen.formats.blame import under
 from truthgen.reference.bodies import BODIES
 from truthgen.reference.inputs import Inputs
 from truthgen.reference.sites import site_positions_m
@@ -192,10 +193,8 @@ class GroundSensor(Sensor):
 
     def _read(self, read: Callable[[Path], _Entry], inputs: Inputs, catalog: str) -> _Entry:
         path = inputs.find(self.file, "file") if self.file else inputs.catalog(catalog, "810-005")
-        try:
+        with under("file"):
             return read(path)
-        except DataError as error:
-            raise DataError(f"file: {error}") from None
 
 
 def _folded(name: str) -> str:

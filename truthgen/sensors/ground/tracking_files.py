@@ -15,6 +15,7 @@ from navcore.constants import NS_PER_S
 from navcore.doubts import collected, warn
 from navcore.errors import DataError, suggestion
 from navcore.text.config import Section
+from truthgen.formats.blame import under
 from truthgen.formats.recognition import recognised
 from truthgen.formats.tdm.reading import Segment, read_tdm
 from truthgen.formats.tdm.tracking import HALF_PATH, RENAMED, SENSOR, WHOLE_PATH
@@ -25,7 +26,7 @@ from truthgen.sensors.ground.two_way import solve_round_trip
 from truthgen.sensors.recorded.csv import SAYS_SIMULATED, Layout, read_csv
 from truthgen.sensors.recorded.merging import PLACE, merged
 from truthgen.sensors.recorded.names import squeezed
-from truthgen.sensors.recorded.table import keyed, rows_in_run
+from truthgen.sensors.recorded.table import rows_in_run
 
 _CLEARLY = 3.0  # how much better one reading of a two-way range must fit than the other
 
@@ -58,7 +59,7 @@ class Tracking:
 
     def read(self, paths: Sequence[Path]) -> tuple[Recording, float | None]:
         """With the length of its Doppler counts, if the files tell it."""
-        with keyed():
+        with under("recorded"):
             are_messages = [bool((found := recognised(path)) and "TDM" in found.name) for path in paths]
             if all(are_messages):
                 return self._from_messages(paths)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,13 +14,14 @@ from navcore.constants import NS_PER_S
 from navcore.dataset.tables import nanoseconds, sensor_table
 from navcore.errors import DataError, suggestion
 from navcore.text.csv_tables import Table, column_names, is_row, open_table, read_lines
+from truthgen.formats.blame import under
 from truthgen.formats.dates import instant_of
 from truthgen.formats.recognition import recognised
 from truthgen.reference.time import SCALES, parse_epoch
 from truthgen.sensors.base import Installation, Instrument, Recording, Sensor, usual_period_s
 from truthgen.sensors.recorded.merging import PLACE, merged
 from truthgen.sensors.recorded.names import squeezed
-from truthgen.sensors.recorded.table import PERIOD_START, keyed, rows_in_run
+from truthgen.sensors.recorded.table import PERIOD_START, rows_in_run
 from truthgen.sensors.schedule import Schedule
 from truthgen.streams import Streams
 
@@ -58,7 +59,7 @@ class Layout:
     """Those of the names whose rows are left out."""
 
 
-@keyed()
+@under("recorded")
 def csv_schedule(sensor: Sensor, site: Installation) -> Schedule:
     """One that covers the recorded times within the run."""
     epoch_tai_ns = site.world.epoch_tai_ns
@@ -67,7 +68,7 @@ def csv_schedule(sensor: Sensor, site: Installation) -> Schedule:
     return Schedule(period_s=period_s, windows_s=((max(float(t_s.min()) - period_s, 0.0), float(t_s.max())),))
 
 
-@keyed()
+@under("recorded")
 def csv_recording(sensor: Sensor, instrument: Instrument, site: Installation) -> Recording:
     """A trial on the nominal path shows which columns the sensor reports."""
     t_s = np.linspace(*sensor.span_s(site.nominal.stop_ns / NS_PER_S), _TRIED_SAMPLES)
@@ -83,7 +84,7 @@ def units_of(sensor: Sensor) -> dict[str, str]:
     return {name: errors.unit for name, errors in sensor.errors_by_quantity().items()}
 
 
-@keyed()
+@under("recorded")
 def read_csv(paths: Sequence[Path], layout: Layout, epoch_tai_ns: int) -> Recording:
     """Each file has a column of times, and one or more of the quantities."""
     tables = [_opened(path) for path in paths]
@@ -188,7 +189,7 @@ def _labels(table: Table, layout: Layout) -> Columns:
     key = identity_column(layout.labels)
     for name, like in layout.labels.items():
         if name in table.header:
-            found |= _columns(table, {name: like})
+            found[name] = _column(table, name, like.dtype.kind)
         elif name == key and layout.names is not None and len(layout.names) == 1:
             found[name] = np.repeat(layout.names, len(table.line_numbers))
         elif name not in layout.optional:
@@ -200,17 +201,12 @@ def _labels(table: Table, layout: Layout) -> Columns:
     return found
 
 
-def _columns(table: Table, likes: Mapping[str, np.ndarray]) -> Columns:
-    found: Columns = {}
-    for name, like in likes.items():
-        if like.dtype.kind in "UO":
-            # An export leads a text that a spreadsheet would run with an apostrophe.
-            found[name] = np.array([re.sub(r"^'(?=[=+\-@])", "", text) for text in table.texts(name)])
-        elif like.dtype.kind == "b":
-            found[name] = np.array([text.lower() in ("true", "1") for text in table.texts(name)])
-        else:
-            found |= table.numbers([name], whole=[name] * (like.dtype.kind != "f"))
-    return found
+def _column(table: Table, name: str, kind: str) -> np.ndarray:
+    if kind in "UO":  # an export leads a text that a spreadsheet would run with an apostrophe
+        return np.array([re.sub(r"^'(?=[=+\-@])", "", text) for text in table.texts(name)])
+    if kind == "b":
+        return np.array([text.lower() in ("true", "1") for text in table.texts(name)])
+    return table.numbers([name], whole=[name] * (kind != "f"))[name]
 
 
 def _known(table: Table, key: str, given: np.ndarray, names: np.ndarray) -> np.ndarray:
@@ -227,7 +223,7 @@ def _known(table: Table, key: str, given: np.ndarray, names: np.ndarray) -> np.n
     return np.array(known)[where]
 
 
-@keyed()
+@under("recorded")
 def exported_table(paths: Sequence[Path], kind: str, site: Installation) -> Columns | None:
     """What the vehicle was told in the run, if the sensor's file is in the folder of an export."""
     measured = paths[0].resolve()

@@ -1,8 +1,5 @@
 """From a `Recording` to the measurement table of an ordinary dataset."""
 
-import contextlib
-from collections.abc import Iterator
-
 import numpy as np
 
 from navcore.arrays import Bools, Ints
@@ -16,15 +13,6 @@ from truthgen.sensors.schedule import Schedule
 
 PERIOD_START = "start_tai_ns"
 """The label of rows that each cover a period."""
-
-
-@contextlib.contextmanager
-def keyed() -> Iterator[None]:
-    """Start each message about a file with the key that named it."""
-    try:
-        yield
-    except DataError as error:
-        raise DataError(f"recorded: {str(error).removeprefix('recorded: ')}") from None
 
 
 def measurement_table(

@@ -46,7 +46,7 @@ def bridged(table: Table, coasts: Coasts, flights: Pieces, misses: Misses) -> Br
     flights, widths_s = _closed(coasts, flights, misses, edges, is_alone & _is_usual(h_s, follows))
 
     errors_m = _smooth_errors_m(h_s, misses, follows, np.where(edges | misses.jumps, -1, burns))
-    errors_m = np.where(burns, _burn_errors_m(h_s, widths_s, misses, follows, edges, errors_m), errors_m)
+    errors_m = np.where(burns, _burn_errors_m(widths_s, misses, follows, edges, errors_m), errors_m)
     errors_m[misses.jumps] = 0.0
     apart_m, plain_errors_m = _apart_m(table, coasts, flights), hermite.errors_m(table.steps.coefficients_m)
     changed = (apart_m > errors_m + _NEGLIGIBLE_M) & (plain_errors_m > errors_m)
@@ -166,7 +166,7 @@ def _smooth_errors_m(h_s: Floats, misses: Misses, follows: Bools, kind: Ints) ->
 
 
 def _burn_errors_m(
-    h_s: Floats, widths_s: Floats, misses: Misses, follows: Bools, edges: Bools, smooth_m: Floats
+    widths_s: Floats, misses: Misses, follows: Bools, edges: Bools, smooth_m: Floats
 ) -> Floats:
     """An impulse and a steady push differ by dv w / 8. A push like the next step's is far less in doubt."""
     burns, gained_m_s = misses.burns & ~misses.jumps, lengths(misses.v_m_s)

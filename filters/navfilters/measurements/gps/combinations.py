@@ -12,13 +12,12 @@ from navcore.constants import GPS_L1_HZ
 from navcore.dataset.filter_settings import FilterSettings
 from navcore.dataset.manifest import ErrorStatistics, Quantity
 from navcore.errors import ConfigError
-from navcore.gnss import SYSTEMS
+from navcore.gnss import CODES, PHASES, SYSTEMS
 
-_CODES, _PHASES = ("pseudorange", "pseudorange2"), ("phase", "phase2")
 _ONES = np.ones(len(SYSTEMS))
 _FREQUENCIES_HZ = np.array([system.frequencies_hz for system in SYSTEMS.values()]).T
 _DELAYS = (GPS_L1_HZ / _FREQUENCIES_HZ) ** 2
-_DISPERSIONS = dict(zip(_CODES + _PHASES, [*_DELAYS, *-_DELAYS], strict=True))
+_DISPERSIONS = dict(zip(CODES + PHASES, [*_DELAYS, *-_DELAYS], strict=True))
 _IONOSPHERE_FREE = np.array([system.ionosphere_free_weights for system in SYSTEMS.values()]).T
 
 
@@ -37,11 +36,11 @@ class Combination:
     @property
     def code_gain(self) -> Floats:
         """On an error that each code has independently."""
-        return self._gain(_CODES)
+        return self._gain(CODES)
 
     @property
     def phase_gain(self) -> Floats:
-        return self._gain(_PHASES)
+        return self._gain(PHASES)
 
     def _gain(self, names: tuple[str, ...]) -> Floats:
         return np.sqrt(sum(self.weights.get(name, 0 * _ONES) ** 2 for name in names))
@@ -69,21 +68,21 @@ def chosen_combinations(
     sensor: str, measured: Mapping[str, Quantity], settings: FilterSettings, is_flight: bool
 ) -> dict[str, Combination]:
     """By channel. A real ionosphere is too rough for the model of it to serve a phase."""
-    has = {name for name in measured if settings.carrier_phase or name not in _PHASES}
+    has = {name for name in measured if settings.carrier_phase or name not in PHASES}
     kind = settings.gnss_combination
     if kind is None:
         kind = (
-            "ionosphere-free" if has >= set(_CODES) else "graphic" if is_flight and "phase" in has else "none"
+            "ionosphere-free" if has >= set(CODES) else "graphic" if is_flight and "phase" in has else "none"
         )
     if kind == "none":
-        return {name: Combination({name: _ONES}) for name in _CODES + _PHASES if name in has}
-    needed = ("pseudorange", "phase") if kind == "graphic" else _CODES
+        return {name: Combination({name: _ONES}) for name in CODES + PHASES if name in has}
+    needed = ("pseudorange", "phase") if kind == "graphic" else CODES
     if not has >= set(needed):
         raise ConfigError(f"gnss_combination: {kind!r} needs {' and '.join(needed)} of {sensor}")
     if kind == "graphic":
         return {"graphic": Combination(dict.fromkeys(needed, _ONES / 2))}
     return {
         f"ionosphere_free_{pair[0]}": Combination(dict(zip(pair, _IONOSPHERE_FREE, strict=True)))
-        for pair in (_CODES, _PHASES)
+        for pair in (CODES, PHASES)
         if has >= set(pair)
     }
