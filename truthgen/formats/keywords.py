@@ -1,7 +1,7 @@
 """The keywords of CCSDS orbit messages, from text or XML, and the meaning of those that they share."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 from xml.parsers import expat
@@ -24,6 +24,9 @@ class Keyword(NamedTuple):
     key: str
     value: str
     units: str | None = None
+
+
+_Visit = Callable[[Keyword, list[str]], None]
 
 
 def read_keywords(text: str, path: Path) -> list[Keyword]:
@@ -50,29 +53,47 @@ def _from_text(text: str, path: Path) -> Iterator[Keyword]:
 
 def _from_xml(text: str, path: Path) -> list[Keyword]:
     keywords: list[Keyword] = []
+
+    def start(found: Keyword, within: list[str]) -> None:
+        if found.key in ("OPM", "OMM"):
+            keywords.append(Keyword(found.line, f"CCSDS_{found.key}_VERS", ""))
+
+    def end(found: Keyword, within: list[str]) -> None:
+        if found.value and found.key not in ("COMMENT", "USER_DEFINED"):
+            keywords.append(found)
+
+    walk_xml(text, path, start, end)
+    return keywords
+
+
+def walk_xml(text: str, path: Path, at_start: _Visit, at_end: _Visit) -> None:
+    """Each is given the element and the names of those around it, and may raise ValueError."""
     parser, skipped = expat.ParserCreate(), text[: len(text) - len(text.lstrip())].count("\n")
     characters: list[str] = []
+    within: list[str] = []
     units: list[str | None] = []
 
     def start(tag: str, attributes: dict[str, str]) -> None:
+        key = tag.rpartition(":")[2].upper()
+        at_start(Keyword(skipped + parser.CurrentLineNumber, key, ""), within)
         characters.clear()
+        within.append(key)
         units.append(attributes.get("units"))
-        if (name := tag.rpartition(":")[2].upper()) in ("OPM", "OMM"):
-            keywords.append(Keyword(skipped + parser.CurrentLineNumber, f"CCSDS_{name}_VERS", ""))
 
     def end(tag: str) -> None:
-        key, value, unit = tag.rpartition(":")[2].upper(), "".join(characters).strip(), units.pop()
+        value = "".join(characters).strip()
         characters.clear()
-        if value and key not in ("COMMENT", "USER_DEFINED"):
-            keywords.append(Keyword(skipped + parser.CurrentLineNumber, key, value, unit))
+        at_end(Keyword(skipped + parser.CurrentLineNumber, within.pop(), value, units.pop()), within)
 
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler = characters.append
     try:
         parser.Parse(text.lstrip(), True)
     except expat.ExpatError as error:
-        raise DataError(f"{path}: not well-formed XML: {error}") from None
-    return keywords
+        cause = expat.ErrorString(error.code)
+        raise DataError(f"{path}, line {skipped + error.lineno}: not well-formed XML: {cause}") from None
+    except ValueError as error:
+        raise DataError(f"{path}, line {skipped + parser.CurrentLineNumber}: {error}") from None
 
 
 def quantity(keywords: Mapping[str, Keyword], key: str, units: str | None) -> float:

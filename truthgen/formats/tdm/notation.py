@@ -4,10 +4,9 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
-from xml.parsers import expat
 
 from navcore.errors import DataError
-from truthgen.formats.keywords import Keyword
+from truthgen.formats.keywords import Keyword, walk_xml
 
 _ASSIGNMENT = re.compile(r"(?P<key>\w+)\s*=\s*(?P<value>.*)")
 _WITH_UNITS = re.compile(r"(?P<value>.*?)\s*(?:\[(?P<units>[^\[\]]*)\])?")
@@ -110,46 +109,29 @@ def _add(block: Block, keyword: Keyword) -> None:
 def _from_xml(text: str, path: Path) -> tuple[list[Block], list[str]]:
     blocks: list[Block] = []
     remarks: list[str] = []
-    parser, skipped = expat.ParserCreate(), text[: len(text) - len(text.lstrip())].count("\n")
-    characters: list[str] = []
-    opened: list[tuple[str, str | None]] = []
     observation: list[Keyword] = []
 
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        characters.clear()
-        opened.append((tag.rpartition(":")[2].upper(), attributes.get("units")))
-        if opened[-1][0] == "SEGMENT" and "TDM" in dict(opened):
-            blocks.append(Block(skipped + parser.CurrentLineNumber))
+    def start(found: Keyword, within: list[str]) -> None:
+        if found.key == "SEGMENT" and "TDM" in within:
+            blocks.append(Block(found.line))
 
-    def end(tag: str) -> None:
-        key, units = opened.pop()
-        found = Keyword(skipped + parser.CurrentLineNumber, key, "".join(characters).strip(), units)
-        within = [name for name, _ in opened]
-        characters.clear()
+    def end(found: Keyword, within: list[str]) -> None:
         if "TDM" not in within:
             return
         if "SEGMENT" not in within:
             remarks.append(found.value)
-        elif key == "COMMENT":
+        elif found.key == "COMMENT":
             blocks[-1].comments.append(found.value)
         elif within[-1] == "METADATA":
             _add(blocks[-1], found)
         elif within[-1] == "OBSERVATION":
             observation.append(found)
-        elif key == "OBSERVATION":
+        elif found.key == "OBSERVATION":
             if sorted(one.key == "EPOCH" for one in observation) != [False, True]:
                 raise ValueError("an observation holds its EPOCH and one value")
             value, epoch = sorted(observation, key=lambda one: one.key == "EPOCH")
             blocks[-1].rows.append(Row(value.line, value.key, epoch.value, value.value, value.units))
             observation.clear()
 
-    parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.CharacterDataHandler = characters.append
-    try:
-        parser.Parse(text.lstrip(), True)
-    except expat.ExpatError as error:
-        cause = expat.ErrorString(error.code)
-        raise DataError(f"{path}, line {skipped + error.lineno}: not well-formed XML: {cause}") from None
-    except ValueError as error:
-        raise DataError(f"{path}, line {skipped + parser.CurrentLineNumber}: {error}") from None
+    walk_xml(text, path, start, end)
     return blocks, remarks
