@@ -4,6 +4,7 @@ import click
 
 import truthgen
 from navcore.terminal import Commands
+from truthgen.commands.carry import carry
 from truthgen.commands.data import data as data_command
 from truthgen.commands.export import export_command
 from truthgen.commands.generate import generate
@@ -18,5 +19,5 @@ def main() -> None:
     """Generate benchmark datasets for spacecraft navigation."""
 
 
-for command in (generate, transfer, data_command, publish, export_command, suite, list_standard, show):
+for command in (generate, transfer, carry, data_command, publish, export_command, suite, list_standard, show):
     main.add_command(command)

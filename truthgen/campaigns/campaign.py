@@ -24,6 +24,7 @@ from navcore.dataset.tables import (
 )
 from navcore.dataset.vehicles import vehicle_table
 from navcore.errors import ConfigError, DataError
+from navcore.progress import Progress, silent
 from truthgen.campaigns.origins import origin_caveats
 from truthgen.campaigns.priors import prior_tables
 from truthgen.campaigns.vehicles import record_of, scenario_of, speaking_of
@@ -237,17 +238,24 @@ def _streams_of(vehicle: str, streams: Streams) -> Streams:
     return streams.within("vehicles", vehicle)
 
 
-def prepare(scenario: Scenario, data: Sequence[str | Path] = (), beside: Sequence[Path] = ()) -> Campaign:
-    """Load the reference data, fly the nominal trajectory and check that every sensor sees something.
-
-    Files are looked for in ``data`` and one level below, and in ``beside`` but not below.
-    """
+def inputs_of(scenario: Scenario, data: Sequence[str | Path], beside: Sequence[Path] = ()) -> Inputs:
+    """Files are looked for in ``data`` and one level below, and in ``beside`` but not below."""
     for folder in data:
         if not Path(folder).is_dir():
             raise DataError(f"--data {folder}: no such folder")
     given = tuple(map(Path, data))
-    inputs = Inputs((scenario._folder, *given, *beside, *cache_search_folders()), collections=given)
-    scenario, mission = _imported(scenario, inputs) or (scenario, _mission(scenario, inputs))
+    return Inputs((scenario._folder, *given, *beside, *cache_search_folders()), collections=given)
+
+
+def prepare(
+    scenario: Scenario,
+    data: Sequence[str | Path] = (),
+    beside: Sequence[Path] = (),
+    progress: Progress = silent,
+) -> Campaign:
+    """Load the reference data, fly the nominal trajectory and check that every sensor sees something."""
+    inputs = inputs_of(scenario, data, beside)
+    scenario, mission = _imported(scenario, inputs) or (scenario, _mission(scenario, inputs, progress))
     for key, step_s in (("step_s", scenario.step_s), ("scoring.step_s", scenario.scoring.step_s)):
         check_rows(mission.duration_s / (step_s or np.inf), key)
     for name, fact in scenario.hidden.items():
@@ -260,7 +268,7 @@ def prepare(scenario: Scenario, data: Sequence[str | Path] = (), beside: Sequenc
     for name, vehicle in scenario.vehicles.items():
         with speaking_of(name):
             own = scenario_of(vehicle, scenario, mission)
-            own, flown = _imported(own, inputs) or (own, _mission(own, inputs))
+            own, flown = _imported(own, inputs) or (own, _mission(own, inputs, progress))
             campaign.others[name] = Campaign(own, with_forces_sized(flown, own), [])
             nominals[name] = campaign.others[name].settle(flown.nominal, None)
         mission.world.caveats.extend(flown.world.caveats)
@@ -293,7 +301,7 @@ def _imported(scenario: Scenario, inputs: Inputs) -> tuple[Scenario, Mission] | 
     return scenario, propagated_mission(scenario, start, inputs)
 
 
-def _mission(scenario: Scenario, inputs: Inputs) -> Mission:
+def _mission(scenario: Scenario, inputs: Inputs, progress: Progress) -> Mission:
     if scenario.initial_state:
         return propagated_mission(scenario, scenario.initial_state, inputs)
     assert scenario.trajectory is not None
@@ -301,4 +309,4 @@ def _mission(scenario: Scenario, inputs: Inputs) -> Mission:
         return descent_mission(scenario, scenario.trajectory.descent, inputs)
     from truthgen.missions.transfers import transfer_mission  # the solver is slow to import
 
-    return transfer_mission(scenario, scenario.trajectory.transfer or "", inputs)
+    return transfer_mission(scenario, scenario.trajectory, inputs, progress)

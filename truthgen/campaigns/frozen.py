@@ -128,7 +128,7 @@ def _plain(value: Any, table: str, keys: Keys) -> Any:
 @functools.cache
 def _named_files() -> dict[str, list[Path]]:
     files = {name: [CATALOGS / file] for name, (file, _) in BUILT_IN.items()}
-    for path in sorted(TRANSFERS.glob("*.*")):
+    for path in sorted(TRANSFERS.rglob("*.*")):
         files.setdefault(path.stem, []).append(path)
     return files
 

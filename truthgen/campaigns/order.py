@@ -8,6 +8,7 @@ from typing import Literal
 
 from navcore.compiled.lanes import WIDTH
 from navcore.dataset.manifest import InputRecord
+from navcore.progress import Progress, silent
 from navcore.text.config import Overrides, parse_overrides
 from navcore.user_code import INPUT_VERSION, CodeNames, UserCode, loading
 from truthgen.campaigns.campaign import Campaign, prepare
@@ -32,8 +33,8 @@ class Order:
     expected_id: str | None = None
     """That of the dataset that is being made again with nothing changed."""
 
-    def prepare(self) -> Campaign:
-        campaign = prepare(self.scenario, self.data)
+    def prepare(self, progress: Progress = silent) -> Campaign:
+        campaign = prepare(self.scenario, self.data, progress=progress)
         for source, code in self.code.items():
             record = InputRecord(name=source, version=INPUT_VERSION, sha256=code.sha256)
             campaign.mission.world.inputs.records[source] = record

@@ -113,7 +113,7 @@ def _write(
     warnings: list[str],
 ) -> Dataset | None:
     """Returns the dataset only if it was there already. ``warnings`` grows as the runs are written."""
-    campaign = order.prepare()
+    campaign = order.prepare(progress)
     recipe = _recipe(manifest_of(campaign, {}))
     if resume and not unfinished_recipe(out) and (done := _finished(out, recipe, overwrite, progress)):
         warn_each(done.manifest.warnings)

@@ -1,7 +1,6 @@
-"""A solved low-thrust transfer as a scenario's trajectory: as it is, or flown with errors and trims."""
+"""A solved low-thrust transfer as a scenario's trajectory: as it is or optimised again, and guided."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -10,43 +9,61 @@ from navcore.constants import NS_PER_S
 from navcore.dataset.tables import nanoseconds
 from navcore.errors import ConfigError
 from navcore.physics import commands
+from navcore.progress import Progress
 from truthgen.dynamics.propagator import Propagator
-from truthgen.dynamics.trajectory import Trajectory, fitted
+from truthgen.dynamics.trajectory import Trajectory, dense_fit, fitted
+from truthgen.missions.carried import carried, scenario_transfer
 from truthgen.missions.mission import Mission, disturber, scenario_forces, sky_request, starter
-from truthgen.packaged import TRANSFERS
 from truthgen.reference.inputs import Inputs
 from truthgen.reference.world import World, build_world
 from truthgen.scenario.schema import Scenario
 from truthgen.streams import Streams
 from truthgen.trajectories.guidance import navigation_errors
+from truthgen.trajectories.halo.linear import Linearizer
+from truthgen.trajectories.settings.source import TrajectorySource
 from truthgen.trajectories.thrust import segments
 from truthgen.trajectories.trims import Tracker, even_marks
-from truthgen.transfer import Transfer, read_transfer
+from truthgen.transfer import Transfer
 
 _SEGMENT_TURN_RAD, _SEGMENT_S = 0.01, 900.0  # the commanded direction is then good to about 1e-5 rad
 
 
-def transfer_mission(scenario: Scenario, name: str, inputs: Inputs) -> Mission:
-    transfer = read_transfer(_find(name, inputs))
+def transfer_mission(
+    scenario: Scenario, source: TrajectorySource, inputs: Inputs, progress: Progress
+) -> Mission:
+    transfer = scenario_transfer(source.transfer or "", inputs)
     if scenario.duration_s is not None and scenario.duration_s > transfer.duration_s + 1e-6:
         raise ConfigError(f"duration_s: the transfer lasts only {transfer.duration_s:.3f} s")
     duration_s = int(nanoseconds(min(scenario.span_s, transfer.duration_s))) / NS_PER_S
-    world = _with_idealised_moon(
-        build_world(scenario.epoch_tai_ns, sky_request(scenario, duration_s), inputs), transfer
-    )
-    gm_m3_s2 = {"earth": transfer.gm_earth_m3_s2, "moon": transfer.gm_moon_m3_s2}
-    forces = scenario_forces(scenario, world, transfer.problem.spacecraft.mass_kg, gm_m3_s2)
-    thrust = _thrust_segments(transfer)
-    reference = replace(_as_trajectory(transfer, duration_s), thrust=thrust)
+    if source.in_ephemeris:
+        world, forces, (_, whole, _) = carried(scenario, transfer, inputs, progress)
+        reference = _until(whole, duration_s)
+    else:
+        world = build_world(scenario.epoch_tai_ns, sky_request(scenario, duration_s), inputs)
+        world = _with_idealised_moon(world, transfer)
+        gm_m3_s2 = {"earth": transfer.gm_earth_m3_s2, "moon": transfer.gm_moon_m3_s2}
+        forces = scenario_forces(scenario, world, transfer.problem.spacecraft.mass_kg, gm_m3_s2)
+        reference = replace(_as_trajectory(transfer, duration_s), thrust=_thrust_segments(transfer))
     mission = Mission(world, duration_s, True, reference, lambda streams: reference, forces, [])
     if scenario.guidance is None:
+        if forces.terms.draws or scenario.forces.random_acceleration:
+            raise ConfigError("forces: on a transfer, random ones need [guidance], to keep runs on course")
         world.caveats.append("Every run has the same true trajectory.")
         return mission
 
     start, errors = reference.state(np.zeros(1))[0], navigation_errors(scenario.guidance, inputs)
-    propagator = Propagator.nominal(forces, thrust, duration_s, scenario.integrator.tolerance_m)
-    tracker = Tracker(propagator, reference)
-    nominal = tracker.fly(propagator, start, np.zeros((len(tracker.gains), 6)))
+    propagator = Propagator.nominal(forces, reference.thrust, duration_s, scenario.integrator.tolerance_m)
+    if source.in_ephemeris:
+        linear = Linearizer(forces, world.ephemeris)
+        tracker, nominal = Tracker.along(propagator, reference, linear, transfer.exhaust_speed_m_s), reference
+        world.caveats.append(
+            "Each run is held to the transfer by small trims. They use propellant at the engine's specific "
+            "impulse, but are impulsive, as that engine's could not be."
+        )
+    else:
+        tracker = Tracker.across_forces(propagator, reference)
+        nominal = tracker.fly(propagator, start, np.zeros((len(tracker.gains), 6)))
+        world.caveats.append("Each run is held to the transfer by small impulsive trims, which use no mass.")
     disperse, disturbed = (
         starter(scenario, start, world),
         disturber(scenario, propagator, duration_s, nominal),
@@ -55,15 +72,22 @@ def transfer_mission(scenario: Scenario, name: str, inputs: Inputs) -> Mission:
     def fly(streams: Streams) -> Trajectory:
         return tracker.fly(disturbed(streams), disperse(streams), errors(streams, len(tracker.gains)))
 
-    world.caveats.append("Each run is held to the transfer by small impulsive trims, which use no mass.")
     return replace(mission, nominal=nominal, fly=fly)
 
 
-def _find(name: str, inputs: Inputs) -> Path:
-    if (standard := {path.stem: path for path in TRANSFERS.glob("*.json")}).get(name):
-        return inputs.record(standard[name], "standard transfer")
-    is_folder = any((folder / name).is_dir() for folder in inputs.folders)
-    return inputs.find(f"{name}/transfer.json" if is_folder else name, "trajectory.transfer")
+def _until(path: Trajectory, stop_s: float) -> Trajectory:
+    """The same path, ending at ``stop_s``."""
+    if stop_s == path.knots_s[-1]:
+        return path
+    whole = int(np.searchsorted(path.knots_s, stop_s)) - 1
+    fractions, to_terms, _ = dense_fit()
+    t_s = (path.knots_s[whole] + (stop_s - path.knots_s[whole]) * fractions).clip(max=path.knots_s[-1])
+    last = to_terms @ np.hstack([path.state(t_s), path.sensed_velocity_m_s(t_s)])
+    return replace(
+        path,
+        knots_s=np.append(path.knots_s[: whole + 1], stop_s),
+        dense=np.vstack([path.dense[:whole], last[None]]),
+    )
 
 
 def _with_idealised_moon(world: World, transfer: Transfer) -> World:

@@ -189,11 +189,14 @@ class Scenario(Section):
         for key in ("spacecraft", "burns", "thrust"):
             if self.sets(key):
                 raise ValueError(f"{key}: a transfer brings its own")
-        for key in ("forces", "dispersion", "thrust_errors", "burn_errors", "slews"):
+        is_ideal = not self.trajectory.in_ephemeris
+        for key in (*["forces"] * is_ideal, "dispersion", "thrust_errors", "burn_errors", "slews"):
             if self.sets(key) and self.guidance is None:
                 raise ValueError(f"{key}: on a transfer this needs [guidance], to keep runs on course")
-        if self.forces.gravity.moon:
-            raise ValueError("forces.gravity.moon: a transfer's Moon is an idealised point")
+        if self.forces.gravity.moon and is_ideal:
+            raise ValueError(
+                "forces.gravity.moon: a transfer's Moon is an idealised point; set trajectory.in_ephemeris"
+            )
         return self
 
     @model_validator(mode="after")

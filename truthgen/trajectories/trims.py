@@ -1,6 +1,7 @@
 """Holding a run to a reference trajectory with small impulsive trims."""
 
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,11 +14,14 @@ from navcore.physics.commands import Burn
 from truthgen.dynamics.propagator import Propagator
 from truthgen.dynamics.trajectory import Trajectory, joined
 from truthgen.geometry import angles_between
+from truthgen.trajectories.halo.linear import Linearizer
 from truthgen.trajectories.orbits import ORBIT, POSITION
 from truthgen.trajectories.sensitivity import differenced_flight
 
 _TRIM_TURN_RAD, _TRIM_S = np.radians(120.0), float(DAY_S)
 _CLOSING_S = 3e4  # a miss weighs as much as the trim that would close it in this time
+_PAID_TRIM_S = 6 * 3600.0  # a thrust error of 1 % adds up to 1.5 m/s in this time
+_ROUGH_TOLERANCE_M = 1.0
 _PROBES = np.repeat([10.0, 1e-3], 3)
 
 
@@ -29,30 +33,39 @@ def even_marks(t_s: Floats, directions: Floats, turn_rad: float, longest_s: floa
     return nanoseconds(marks_s) / NS_PER_S
 
 
+@dataclass(frozen=True)
 class Tracker:
     """A linear-quadratic regulator that trims the velocity at a few points in each orbit."""
 
-    def __init__(self, propagator: Propagator, reference: Trajectory) -> None:
-        knots_s = reference.knots_s
-        self.marks_s = even_marks(knots_s, reference.state(knots_s)[:, POSITION], _TRIM_TURN_RAD, _TRIM_S)
-        self.states = reference.state(self.marks_s)
-        free, kick = replace(propagator, solid_bodies=False), np.eye(7, 3, -3)
-        straying = np.diag([*[_CLOSING_S**-2] * 3, 0, 0, 0, 0])
-        cost, self.gains = straying, list[np.ndarray]()
-        for leg in reversed(range(len(self.marks_s) - 1)):
-            transition = self._transition(free, leg)
-            ahead = transition.T @ cost @ transition
-            self.gains.insert(0, -np.linalg.solve(np.eye(3) + kick.T @ ahead @ kick, kick.T @ ahead))
-            closed = np.eye(7) + kick @ self.gains[0]
-            cost = straying + self.gains[0].T @ self.gains[0] + closed.T @ ahead @ closed
+    marks_s: Floats
+    states: Floats
+    """Of the reference, at the marks."""
+    gains: list[Floats]
+    exhaust_speed_m_s: float = math.inf
 
-    def _transition(self, propagator: Propagator, leg: int) -> Floats:
-        """Over one leg, of the deviation in position and velocity and a 1, for the forces' own drift."""
-        start_s, stop_s = self.marks_s[leg : leg + 2]
-        end, partials = differenced_flight(propagator, start_s, self.states[leg], stop_s, _PROBES)
-        transition = np.eye(7)
-        transition[ORBIT] = np.column_stack([partials, end - self.states[leg + 1, ORBIT]])
-        return transition
+    @classmethod
+    def across_forces(cls, propagator: Propagator, reference: Trajectory) -> "Tracker":
+        """For a reference that other forces than the propagator's have made. Its trims use no mass."""
+        marks_s, free = _marks_s(reference, _TRIM_S), replace(propagator, solid_bodies=False)
+        states, transitions = reference.state(marks_s), []
+        for leg in range(len(marks_s) - 1):
+            end, partials = differenced_flight(free, marks_s[leg], states[leg], marks_s[leg + 1], _PROBES)
+            transitions.append(np.column_stack([partials, end - states[leg + 1, ORBIT]]))
+        return cls(marks_s, states, _gains(transitions))
+
+    @classmethod
+    def along(
+        cls, propagator: Propagator, reference: Trajectory, linear: Linearizer, exhaust_speed_m_s: float
+    ) -> "Tracker":
+        """For a reference that the propagator has flown."""
+        marks_s, rough = (
+            _marks_s(reference, _PAID_TRIM_S),
+            replace(propagator, tolerance_m=_ROUGH_TOLERANCE_M),
+        )
+        states = reference.state(marks_s)
+        legs = map(rough.fly, marks_s[:-1], states, marks_s[1:])
+        transitions = [np.column_stack([linear.transition(leg), np.zeros(6)]) for leg in legs]
+        return cls(marks_s, states, _gains(transitions), exhaust_speed_m_s)
 
     def fly(self, propagator: Propagator, state: Floats, errors: Floats) -> Trajectory:
         pieces = []
@@ -63,9 +76,33 @@ class Tracker:
                 raise SolverError(
                     f"guidance: a run has lost the transfer by {start_s:.0f} s; lower its errors"
                 )
-            trim = pack(Burn, t_s=[start_s], delta_v_m_s=gain @ np.append(believed, 1.0), mass_ratio=1.0)
+            delta_v_m_s = gain @ np.append(believed, 1.0)
+            mass_ratio = math.exp(-math.hypot(*delta_v_m_s) / self.exhaust_speed_m_s)
+            trim = pack(Burn, t_s=[start_s], delta_v_m_s=delta_v_m_s, mass_ratio=mass_ratio)
             pieces.append(propagator.fly(start_s, state, stop_s, trim))
             state = pieces[-1].final_state()
             if pieces[-1].knots_s[-1] < stop_s:
                 break
         return joined(pieces, np.vstack([piece.burns for piece in pieces]), propagator.thrust)
+
+
+def _marks_s(reference: Trajectory, longest_s: float) -> Floats:
+    knots_s = reference.knots_s
+    return even_marks(knots_s, reference.state(knots_s)[:, POSITION], _TRIM_TURN_RAD, longest_s)
+
+
+def _gains(transitions: list[Floats]) -> list[Floats]:
+    """They act on the deviation in position and velocity and a 1, for the forces' own drift.
+
+    Each of ``transitions``, (6, 7), takes those seven numbers to the deviation at the end of its leg.
+    """
+    kick, straying = np.eye(7, 3, -3), np.diag([*[_CLOSING_S**-2] * 3, 0, 0, 0, 0])
+    cost, gains = straying, list[Floats]()
+    for rows in reversed(transitions):
+        transition = np.eye(7)
+        transition[ORBIT] = rows
+        ahead = transition.T @ cost @ transition
+        gains.insert(0, -np.linalg.solve(np.eye(3) + kick.T @ ahead @ kick, kick.T @ ahead))
+        closed = np.eye(7) + kick @ gains[0]
+        cost = straying + gains[0].T @ gains[0] + closed.T @ ahead @ closed
+    return gains

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from pydantic import StrictInt, model_validator
+from pydantic import StrictBool, StrictInt, model_validator
 
 from navcore.text.config import FileName, Section
 from truthgen.trajectories.settings.descent import Descent
@@ -55,10 +55,20 @@ class TrajectorySource(Imports):
     """The output of `truthgen transfer`, or the standard "gto-nrho-22-turns". It starts at the epoch. With
     [guidance] it is propagated with the scenario's forces, errors and dispersion. Without, it is used as
     solved."""
+    in_ephemeris: StrictBool = False
+    """[Optimise the transfer again](transfers-in-the-ephemeris.md), with the real Moon and the scenario's
+    forces. Guidance then uses propellant."""
+    thrust_plan: FileName | None = None
+    """The output of `truthgen carry`, or the standard "gto-nrho-2021-08-08". It spares that search if the
+    epoch and the forces are those that it was made for."""
     descent: Descent | None = None
 
     @model_validator(mode="after")
     def _is_one_kind(self) -> "TrajectorySource":
         self.require_one_of("transfer", "descent", *self.FILE_KEYS)
         self.check_file_keys()
+        if self.in_ephemeris and self.transfer is None:
+            raise ValueError("in_ephemeris goes with transfer")
+        if self.thrust_plan is not None and not self.in_ephemeris:
+            raise ValueError("thrust_plan needs in_ephemeris = true")
         return self
