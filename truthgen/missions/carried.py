@@ -1,5 +1,6 @@
 """A three-body transfer made into an optimal one in a scenario's own sky and forces."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -85,7 +86,8 @@ def _sky(
         scenario.epoch_tai_ns + int(nanoseconds(start_s)), sky_request(scenario, span_s), inputs
     )
     pulling = {body: BODIES[body].gm_m3_s2 for body in ("earth", "moon")}
-    return world, scenario_forces(scenario, world, mass_kg, pulling)
+    # Fixed steps suit none of these orbits, and trying them would only take time.
+    return world, replace(scenario_forces(scenario, world, mass_kg, pulling), may_split=False)
 
 
 def _on_the_halo(scenario: Scenario, transfer: Transfer, halo: Halo, inputs: Inputs) -> Floats:

@@ -84,7 +84,8 @@ def test_the_sensed_velocity_of_a_transfer_adds_up_to_its_delta_v(transfer, plai
 
 
 def test_guided_runs_of_a_transfer_differ_and_arrive_with_small_trims(plain):
-    mission = prepare(truthgen.load_scenario("gps-nrho", {"sensors": {}})).mission
+    ideal = {"trajectory": TRANSFER["trajectory"], "forces.gravity": {}, "forces.point_masses": []}
+    mission = prepare(truthgen.load_scenario("gps-nrho", ideal | {"sensors": {}})).mission
     flights = [mission.fly(Streams(0, run)) for run in range(2)]
     misses_m = [
         np.linalg.norm((one.state([plain.duration_s]) - plain.nominal.state([plain.duration_s]))[0, :3])
