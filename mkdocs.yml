@@ -44,6 +44,7 @@ nav:
           - reference/surface-forces.md
           - reference/halo-orbits.md
           - reference/transfers.md
+          - reference/transfers-in-the-ephemeris.md
           - reference/imports.md
       - Sensors:
           - reference/sensors.md

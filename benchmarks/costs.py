@@ -18,6 +18,7 @@ import truthgen
 from navcore.dataset.tables import encode_tables
 from navcore.doubts import collected
 from navcore.errors import DataError
+from navcore.progress import Progress
 from truthgen.campaigns.campaign import Campaign
 from truthgen.campaigns.order import BATCH_RUNS, Order
 from truthgen.missions.mission import Mission
@@ -74,8 +75,8 @@ class _Stopwatch:
 def _generate(name: str, out: Path, runs: int, data: list[str], watch: _Stopwatch) -> None:
     prepare = Order.prepare
 
-    def warmed_up(order: Order) -> Campaign:
-        campaign = prepare(order)
+    def warmed_up(order: Order, progress: Progress) -> Campaign:
+        campaign = prepare(order, progress)
         encode_tables(campaign.run_tables(0), 0)  # it loads the kernels, and flies the leader of the lanes
         return campaign
 
