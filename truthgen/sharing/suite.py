@@ -127,7 +127,7 @@ def citation(out: Path) -> str:
     boards = json.loads((out / LEADERBOARD / "leaderboard.json").read_bytes())["datasets"]
     records = {board["name"]: SuiteRecord(**board["suite"]) for board in boards if board["suite"]}
     outside = [board["name"] for board in boards if not board["suite"]]
-    sentences, parts = [f"The truthgen authors, truthgen {__version__}."], []
+    sentences, parts = [f"The truthgen authors, truthgen {__version__}."], list[str]()
     for track in TRACKS:
         names = [name for name, record in records.items() if record.track == track]
         parts += [f"the {track} track"] if set(names) == set(frozen_suite().names(track)) else names
