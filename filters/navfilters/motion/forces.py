@@ -7,7 +7,6 @@ from navcore.arrays import Floats
 from navcore.compiled.jit import inlined, kernel
 from navcore.compiled.records import unpack
 from navcore.constants import EARTH_SPIN_RAD_S
-from navcore.maths.matrices import clear
 from navcore.maths.vectors import (
     IDENTITY,
     ZERO,
@@ -31,6 +30,8 @@ from navcore.physics.gravity import EARTH, MOON, Gravity, body_axes, body_positi
 from navcore.physics.harmonics import Series, sum_series
 from navcore.physics.surface_forces import Surfaces, air_density, airflow, drag_force_n, radiation_force_n
 from navfilters.motion.own_forces import add_own_partials, own_sums
+
+_AIRLESS_M = 6e7  # from the Earth's centre; beyond it, drag is many orders below the rounding of gravity
 
 
 class Slots(NamedTuple):
@@ -84,11 +85,16 @@ def thrust_of(
 
 
 @inlined
+def _meets_air(surfaces: Surfaces, r_m: Vector) -> bool:
+    return surfaces.drag_area_m2 > 0.0 and dot(r_m, r_m) < _AIRLESS_M**2
+
+
+@inlined
 def surface_parts_n(surfaces: Surfaces, sky: Floats, r_m: Vector, v_m_s: Vector) -> tuple[Vector, Vector]:
     """Radiation pressure and drag, without the errors of their scales."""
     return (
         radiation_force_n(surfaces, sky, r_m) if surfaces.radiation_area_m2 > 0.0 else ZERO,
-        drag_force_n(surfaces, sky, r_m, v_m_s) if surfaces.drag_area_m2 > 0.0 else ZERO,
+        drag_force_n(surfaces, sky, r_m, v_m_s) if _meets_air(surfaces, r_m) else ZERO,
     )
 
 
@@ -101,19 +107,26 @@ def scaled_surface_n(slots: Slots, state: Floats, parts_n: tuple[Vector, Vector]
 @inlined
 def acceleration_of(forces: Forces, sky: Floats, t_s: float, motion: Motion, force_n: Vector) -> Vector:
     """Under gravity, users' forces and ``force_n``."""
-    pull_m_s2, own = gravity_acceleration(forces.gravity, sky, motion.r_m), own_sums(forces.own, t_s, motion)
+    return _total_m_s2(forces, t_s, motion, gravity_acceleration(forces.gravity, sky, motion.r_m), force_n)
+
+
+@inlined
+def _total_m_s2(forces: Forces, t_s: float, motion: Motion, pull_m_s2: Vector, force_n: Vector) -> Vector:
+    own = own_sums(forces.own, t_s, motion)
     return add_scaled(add(pull_m_s2, own.free_fall_m_s2), 1.0 / motion.mass_kg, add(force_n, own.force_n))
 
 
 @inlined
-def rates_of(forces: Forces, sky: Floats, segment: Floats, t_s: float, state: Floats) -> tuple[Vector, float]:
-    """Of the velocity and of the mass."""
+def rates_of(
+    forces: Forces, sky: Floats, segment: Floats, t_s: float, state: Floats, pull_m_s2: Vector
+) -> tuple[Vector, float]:
+    """Of the velocity and of the mass, given the pull of gravity."""
     r_m, v_m_s = load(state, MOTION.r_m), load(state, MOTION.v_m_s)
     thrust_n, direction = thrust_of(forces.slots, segment, t_s, state, r_m, v_m_s)
     surface_n = scaled_surface_n(forces.slots, state, surface_parts_n(forces.surfaces, sky, r_m, v_m_s))
     force_n = add_scaled(surface_n, thrust_n, direction)
     return (
-        acceleration_of(forces, sky, t_s, Motion(r_m, v_m_s, mass_of(forces, state)), force_n),
+        _total_m_s2(forces, t_s, Motion(r_m, v_m_s, mass_of(forces, state)), pull_m_s2, force_n),
         -thrust_n / segment[SEGMENT.exhaust_speed_m_s] if segment.size else 0.0,
     )
 
@@ -125,19 +138,17 @@ def _add_partial(jacobian: Floats, column: int, factor: float, acceleration: Vec
 
 
 @inlined
-def fill_jacobian(
+def add_to_jacobian(
     forces: Forces, sky: Floats, segment: Floats, t_s: float, state: Floats, jacobian: Floats
 ) -> None:
-    """The rows of velocity and mass in d(rates)/d(state).
+    """All but gravity's part of the rows of velocity and mass in d(rates)/d(state).
 
     Left out: the gradient of sunlight, and products with the small pointing error.
     """
     r_m, v_m_s, slots = load(state, MOTION.r_m), load(state, MOTION.v_m_s), forces.slots
     mass_kg = mass_of(forces, state)
-    clear(jacobian[MOTION.v_m_s : moving_states(slots)])
-    add_gravity_gradient(forces, sky, r_m, jacobian)
     add_own_partials(forces.own, t_s, Motion(r_m, v_m_s, mass_kg), slots.mass, jacobian)
-    if forces.surfaces.drag_area_m2 > 0.0:
+    if _meets_air(forces.surfaces, r_m):
         _add_drag(forces.surfaces, sky, r_m, v_m_s, mass_kg / factor_of(state, slots.drag_scale), jacobian)
     if max(slots.mass, slots.radiation_scale, slots.drag_scale) >= 0:
         parts_n = surface_parts_n(forces.surfaces, sky, r_m, v_m_s)

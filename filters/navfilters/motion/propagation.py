@@ -11,10 +11,11 @@ import numpy as np
 
 from navcore.arrays import Floats
 from navcore.compiled.jit import inlined, kernel
+from navcore.compiled.lanes import WIDTH
 from navcore.constants import SOLAR_IRRADIANCE_W_M2, SPEED_OF_LIGHT_M_S
 from navcore.maths.dop853 import step_factor
 from navcore.maths.grids import interpolate
-from navcore.maths.matrices import clear, copy_matrix, set_identity
+from navcore.maths.matrices import clear, copy_matrix, copy_row, set_identity
 from navcore.maths.searching import count_until
 from navcore.maths.vectors import add_scaled, load, norm
 from navcore.physics.commands import BURN, MOTION, SEGMENT, Motion, apply_burn
@@ -35,6 +36,7 @@ from navfilters.motion.runge_kutta import (
     Stages,
     evaluate_stages,
     fill_skies,
+    fill_transition,
     finish_step,
     new_stages,
     step_error_m,
@@ -71,6 +73,7 @@ def propagate(
     matrices, moving = orbit.stages.matrices, moving_states(orbit.forces.slots)
     copy_matrix(matrices[UNIT], transition, len(transition))
     clear(noise)
+    flown = states[: _count_flown(states, len(transition))]
     t_s, burn, proposal_s = start_s, count_until(orbit.burns, BURN.t_s, start_s), math.inf
     while t_s < stop_s:
         index, until_s = _thrust_from(orbit.thrust, t_s)
@@ -79,13 +82,25 @@ def propagate(
         if burn < len(orbit.burns):
             until_s = min(until_s, orbit.burns[burn, BURN.t_s])
         while t_s < until_s:
-            end_s, proposal_s = _step(orbit, segment, t_s, until_s, proposal_s, states)
+            end_s, proposal_s = _step(orbit, segment, t_s, until_s, proposal_s, flown)
             chain_step(t_s == start_s, matrices[STEP], transition, noise, matrices[SPARE])
             add_step_noise(orbit.density, end_s - t_s, orbit.stepping.is_euler, moving, noise)
             t_s = end_s
         while burn < len(orbit.burns) and orbit.burns[burn, BURN.t_s] <= t_s:
-            _make_burn(orbit.burns[burn], moving, states, matrices, transition, noise)
+            _make_burn(orbit.burns[burn], moving, flown, matrices, transition, noise)
             burn += 1
+    for row in range(len(flown), len(states)):
+        copy_row(states[0], states[row], moving)
+
+
+@kernel
+def _count_flown(states: Floats, size: int) -> int:
+    """Those that come later are copies of the first, as are sigma points that move only other states."""
+    for row in range(len(states) - 1, 0, -1):
+        for column in range(size):
+            if states[row, column] != states[0, column]:
+                return row + 1
+    return 1
 
 
 @kernel
@@ -147,19 +162,22 @@ def _step(
     row = 0
     while row < len(states):
         h, is_leader = end_s - t_s, row == 0
+        some = states[row : 1 if is_leader else row + WIDTH]
         if is_leader:
             fill_skies(forces, method, t_s, h, stages.skies)
-        evaluate_stages(forces, stages, method, segment, t_s, h, states[row], is_leader)
+        evaluate_stages(forces, stages, method, segment, t_s, h, some, is_leader)
         if is_leader and method >= CHECKED_CLASSICAL:
-            error = step_error_m(stages.rates, method, h, time_scale_s) / allowed_m
+            error = step_error_m(stages.rates[0], method, h, time_scale_s) / allowed_m
             proposal_s = h * step_factor(error) if method == EIGHTH_ORDER else 6.0 * h
             if error > 1.0 and (method != EIGHTH_ORDER or h > 1.5 * shortest_s):
                 method, end_s = EIGHTH_ORDER, min(end_s, t_s + max(proposal_s, shortest_s))
                 continue
             if end_s == until_s:  # a step that was cut short says little about the next
                 proposal_s = math.inf
-        finish_step(stages, method, h, states[row], is_leader)
-        row += 1
+        if is_leader:
+            fill_transition(forces, stages, method, segment, t_s, h)
+        finish_step(stages, method, h, some)
+        row += len(some)
     return end_s, proposal_s
 
 

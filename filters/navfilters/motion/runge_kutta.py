@@ -14,15 +14,18 @@ from navcore.arrays import Floats
 from navcore.compiled.jit import inlined, kernel
 from navcore.compiled.lanes import WIDTH, broadcast, load_lanes, multiply_add, pack, store_lanes
 from navcore.maths.grids import interpolate
-from navcore.maths.matrices import combine_rows, copy_row, new_matrix
+from navcore.maths.matrices import clear, combine_rows, copy_row, new_matrix
 from navcore.maths.vectors import ZERO, add_scaled, dot, load
 from navcore.physics.commands import MOTION
-from navfilters.motion.forces import Forces, fill_jacobian, moving_states, rates_of
+from navcore.physics.gravity import first_free_channel, gravity_acceleration
+from navfilters.motion.forces import Forces, add_to_jacobian, moving_states, rates_of
+from navfilters.motion.in_lanes import fill_gradients, fill_pulls, turn
 
 EULER, CLASSICAL, CHECKED_CLASSICAL, EIGHTH_ORDER = range(4)
 _MOST_STAGES = DOP853.n_stages
 _STAGES = np.array([1, 4, 4, _MOST_STAGES])
 _STAGES_WITH_CHECK = np.array([1, 4, 5, _MOST_STAGES])
+_FEWEST_IN_LANES = 3  # two states are quicker one by one
 
 
 def _tableaus() -> tuple[Floats, Floats, Floats]:
@@ -48,10 +51,14 @@ class Stages(NamedTuple):
     """Room for a step. Position, velocity and mass fit in the first lanes of a state."""
 
     skies: Floats  # [stage]
-    rates: Floats  # [stage]
-    point: Floats  # the state at a stage
+    rates: Floats  # [state, stage], for up to eight states
+    points: Floats  # [state, stage]: the state at a stage
     slopes: Floats  # [row, stage]: the rate of the transition matrix
     matrices: Floats
+    # These are turned, for `in_lanes`.
+    turned_skies: Floats
+    places_m: Floats
+    found: Floats  # pulls or gradients
 
 
 # In `Stages.matrices`: the step's transition matrix, the Jacobian and the transition matrix at a stage.
@@ -63,10 +70,11 @@ def new_stages(forces: Forces, size: int) -> Stages:
     matrices[[STEP, _PARTIALS, UNIT], :, :size] = np.eye(size)
     return Stages(
         new_matrix(_MOST_STAGES, forces.gravity.sky.width),
-        new_matrix(_MOST_STAGES, WIDTH),
-        new_matrix(size),
+        new_matrix(WIDTH, _MOST_STAGES, WIDTH),
+        new_matrix(WIDTH, _MOST_STAGES, size),
         new_matrix(moving_states(forces.slots), _MOST_STAGES, size),
         matrices,
+        *(new_matrix(rows, WIDTH) for rows in (first_free_channel(forces.gravity), 3, 9)),
     )
 
 
@@ -85,32 +93,59 @@ def evaluate_stages(
     segment: Floats,
     t_s: float,
     h: float,
-    state: Floats,
-    is_leader: bool,
+    states: Floats,
+    with_check: bool,
 ) -> None:
-    """For the leading state, also those of the error estimate and of the transition matrix."""
-    point, size = stages.point, stages.matrices.shape[1]
-    copy_row(state, point, size)
-    for stage in range(_STAGES_WITH_CHECK[method] if is_leader else _STAGES[method]):
+    """Of up to eight states. Those ``with_check`` serve `step_error_m` too."""
+    size, in_lanes, found = stages.matrices.shape[1], len(states) >= _FEWEST_IN_LANES, stages.found
+    for stage in range(_STAGES_WITH_CHECK[method] if with_check else _STAGES[method]):
         sky, stage_s = stages.skies[stage], t_s + _NODES[method, stage] * h
-        _reach(state, h, _COUPLING[method, stage], stages.rates, stage, WIDTH, point)
-        (ax, ay, az), mass_rate = rates_of(forces, sky, segment, stage_s, point)
-        vx, vy, vz = load(point, MOTION.v_m_s)
-        store_lanes(stages.rates[stage], 0, pack((vx, vy, vz, ax, ay, az, mass_rate, 0.0)))
-        if is_leader and stage < _STAGES[method]:
-            fill_jacobian(forces, sky, segment, stage_s, point, stages.matrices[_JACOBIAN])
-            _variational_stage(stages.matrices, stages.slopes, method, stage, h)
+        for row in range(len(states)):
+            point = stages.points[row, stage]
+            copy_row(states[row, WIDTH:], point[WIDTH:], size - WIDTH)
+            _reach(states[row], h, _COUPLING[method, stage], stages.rates[row], stage, WIDTH, point)
+        if in_lanes:
+            turn(stages.points[: len(states), stage], stages.places_m)
+            fill_pulls(forces.gravity, sky, stages.places_m, found)
+        for row in range(len(states)):
+            point, pull_m_s2 = stages.points[row, stage], (found[0, row], found[1, row], found[2, row])
+            if not in_lanes:
+                pull_m_s2 = gravity_acceleration(forces.gravity, sky, load(point, MOTION.r_m))
+            (ax, ay, az), mass_rate = rates_of(forces, sky, segment, stage_s, point, pull_m_s2)
+            vx, vy, vz = load(point, MOTION.v_m_s)
+            store_lanes(stages.rates[row, stage], 0, pack((vx, vy, vz, ax, ay, az, mass_rate, 0.0)))
 
 
 @inlined
-def finish_step(stages: Stages, method: int, h: float, state: Floats, is_leader: bool) -> None:
-    """Move the state whose stages were evaluated last."""
-    weights, count, matrices = _WEIGHTS[method], _STAGES[method], stages.matrices
-    _reach(state, h, weights, stages.rates, count, WIDTH, state)
-    for row in range(len(stages.slopes) if is_leader else 0):
-        _reach(
-            matrices[UNIT, row], h, weights, stages.slopes[row], count, matrices.shape[1], matrices[STEP, row]
-        )
+def finish_step(stages: Stages, method: int, h: float, states: Floats) -> None:
+    """Move the states whose stages were evaluated last."""
+    for row in range(len(states)):
+        _reach(states[row], h, _WEIGHTS[method], stages.rates[row], _STAGES[method], WIDTH, states[row])
+
+
+@inlined
+def fill_transition(
+    forces: Forces, stages: Stages, method: int, segment: Floats, t_s: float, h: float
+) -> None:
+    """The `STEP` matrix, along the first of the states whose stages were evaluated last."""
+    count, matrices, points = _STAGES[method], stages.matrices, stages.points[0]
+    jacobian, size = matrices[_JACOBIAN], matrices.shape[1]
+    for stage in range(count):
+        lane = stage % WIDTH
+        if lane == 0:
+            stop = min(stage + WIDTH, count)
+            turn(stages.skies[stage:stop], stages.turned_skies)
+            turn(points[stage:stop], stages.places_m)
+            fill_gradients(forces, stages.turned_skies, stages.places_m, stages.found)
+        clear(jacobian[MOTION.v_m_s : len(stages.slopes)])
+        for i in range(3):
+            for j in range(3):
+                jacobian[MOTION.v_m_s + i, j] = stages.found[3 * i + j, lane]
+        stage_s = t_s + _NODES[method, stage] * h
+        add_to_jacobian(forces, stages.skies[stage], segment, stage_s, points[stage], jacobian)
+        _variational_stage(matrices, stages.slopes, method, stage, h)
+    for row in range(len(stages.slopes)):
+        _reach(matrices[UNIT, row], h, _WEIGHTS[method], stages.slopes[row], count, size, matrices[STEP, row])
 
 
 @kernel
