@@ -1,4 +1,4 @@
-"""This code against commit 155395c, on the real commands and one core, with empty and with warm kernel caches.
+"""This code against commit 155395c, on the real commands and one core, with empty and warm kernel caches.
 
 Each generates that commit's translunar-optical file and evaluates the EKF and the UKF on it, report included.
 Both use this environment's libraries, and have their Python bytecode ready, as after `pip install`. Times are
@@ -53,7 +53,9 @@ def campaign_s(environment: dict[str, str], scenario: Path, runs: int, out: Path
 
 
 def _details(ours_s: tuple[float, float], theirs_s: tuple[float, float]) -> str:
-    return "generate + evaluate: {:.1f} + {:.1f} s; at the commit, {:.1f} + {:.1f} s".format(*ours_s, *theirs_s)
+    return "generate + evaluate: {:.1f} + {:.1f} s; at the commit, {:.1f} + {:.1f} s".format(
+        *ours_s, *theirs_s
+    )
 
 
 def main() -> None:

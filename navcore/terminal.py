@@ -77,7 +77,7 @@ def _printed_warnings() -> Iterator[None]:
 def _rare_collections() -> Iterator[None]:
     """Imports make many lasting objects and runs make few cycles, so most sweeps would find nothing."""
     usual = gc.get_threshold()
-    gc.set_threshold(50_000, *usual[1:])
+    gc.set_threshold(50_000, 100)
     try:
         yield
     finally:

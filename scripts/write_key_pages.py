@@ -1,6 +1,9 @@
 """Write the pages of docs/ that list scenario keys and filter settings, from the schemas' docstrings."""
 
+import ast
+import functools
 import inspect
+import itertools
 import json
 from collections.abc import Iterator
 from pathlib import Path
@@ -43,12 +46,14 @@ def _sections(model: type[BaseModel], path: str, listed: dict[type, str]) -> Ite
     for name, field in model.model_fields.items():
         if name in Errors.model_fields and issubclass(model, Errors):
             continue
-        if name == "type" and not field.description:  # it tells kinds of table apart, so it heads this one
+        if name == "type" and not _docstring(
+            model, name
+        ):  # it tells kinds of table apart, so it heads this one
             kinds = f" of type {_choices(field).rstrip('.')}"
             continue
         tables = [kind for kind in _leaves(field.annotation) if inspect.isclass(kind) and _is_table(kind)]
         key = f"{path}.{name}".lstrip(".") + (".NAME" if get_origin(field.annotation) is dict else "")
-        meaning = [_choices(field), " ".join((field.description or "").split())]
+        meaning = [_choices(field), " ".join(_docstring(model, name).split())]
         for table in tables:
             if issubclass(table, Errors):
                 meaning.append(f"[Error terms](sensors.md#error-terms) in `{table.unit}`.")
@@ -64,6 +69,23 @@ def _sections(model: type[BaseModel], path: str, listed: dict[type, str]) -> Ite
     yield "\n".join(rows)
     for table, key in inner:
         yield from _sections(table, key, listed)
+
+
+def _docstring(model: type[BaseModel], name: str) -> str:
+    """Of a field. pydantic could read these, but would then do so at the start of every command."""
+    owner = next(kind for kind in model.__mro__ if name in inspect.get_annotations(kind))
+    return model.model_fields[name].description or _docstrings(owner).get(name, "")
+
+
+@functools.cache
+def _docstrings(kind: type) -> dict[str, str]:
+    (definition,) = ast.parse(inspect.getsource(kind)).body
+    assert isinstance(definition, ast.ClassDef)
+    return {
+        ast.unparse(field.target): ast.literal_eval(text.value)
+        for field, text in itertools.pairwise(definition.body)
+        if isinstance(field, ast.AnnAssign) and isinstance(text, ast.Expr)
+    }
 
 
 def _is_table(kind: type) -> bool:

@@ -46,6 +46,11 @@ class Checksums(Mapping[str, str]):
                 return digest.hex()
         return self._others[name]
 
+    def has_run(self, table: str, run: int) -> bool:
+        """Quicker than asking for its path."""
+        is_held = 0 <= _DIGEST_BYTES * run < len(self._runs.get(table, b""))
+        return is_held or f"{table}/run-{run:06d}.parquet" in self._others
+
     def __iter__(self) -> Iterator[str]:
         def of_table(table: str) -> Iterator[str]:
             runs = len(self._runs[table]) // _DIGEST_BYTES

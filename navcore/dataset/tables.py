@@ -120,7 +120,7 @@ class _Tables(Summarised):
         object.__setattr__(self, "files", Checksums.of(self.files))
 
     def has(self, table: str, run: int | None = None) -> bool:
-        return f"{table}/{file_name(run)}" in self.files
+        return f"{table}/{file_name(None)}" in self.files if run is None else self.files.has_run(table, run)
 
     def shared_tables(self, prefix: str) -> list[str]:
         """What follows ``prefix`` in the name of each shared table that starts with it."""

@@ -1,10 +1,12 @@
 """The files of a dataset, in a folder or in a zip archive. An archive is read in place, never unpacked."""
 
+import contextlib
 import functools
 import io
 import zipfile
 import zlib
 from collections.abc import Iterator
+from pathlib import Path
 
 from navcore.errors import DataError
 from navcore.storage.locations import Location, Url, files_under, read_file, read_lines, reading
@@ -24,6 +26,10 @@ def has_member(root: Location, relative: str) -> bool:
 
 
 def read_member(root: Location, relative: str) -> bytes:
+    if isinstance(root, Path):
+        # The usual case comes first, since `Path` takes longer over a name than a small file takes to read.
+        with contextlib.suppress(OSError), open(f"{root}/{relative}", "rb", buffering=0) as plain:  # noqa: PTH123
+            return plain.readall()
     if _is_folder(root):
         return read_file(root / relative)
     archive, members = _opened(root)

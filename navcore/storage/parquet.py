@@ -1,5 +1,6 @@
 """Tables to Parquet bytes and back. The same table always gives the same bytes."""
 
+import functools
 from collections.abc import Collection
 
 import numpy as np
@@ -12,7 +13,10 @@ from navcore.storage.locations import Location
 
 # PyArrow's own conversions import pandas where it is installed, which takes as long as a short command's
 # work. So plain columns go by their buffers.
-_NUMBERS = {pa.from_numpy_dtype(kind): np.dtype(kind) for kind in ("f8", "f4", "i8", "i4", "i2", "i1", "u1")}
+_NUMBERS = {
+    pa.from_numpy_dtype(kind).id: np.dtype(kind) for kind in ("f8", "f4", "i8", "i4", "i2", "i1", "u1")
+}
+_arrow_type = functools.cache(pa.from_numpy_dtype)
 _FEW_ROWS = 20_000
 _ONE_CHUNK_BYTES = 2**24  # PyArrow splits longer text, which moves the pages of the file
 
@@ -58,7 +62,7 @@ def _to_arrow(column: np.ndarray) -> pa.Array:
     if column.dtype.kind not in "biuf" or column.ndim != 1 or not column.dtype.isnative:
         return pa.array(column)
     data = np.packbits(column, bitorder="little") if column.dtype == bool else np.ascontiguousarray(column)
-    return pa.Array.from_buffers(pa.from_numpy_dtype(column.dtype), len(column), [None, pa.py_buffer(data)])
+    return pa.Array.from_buffers(_arrow_type(column.dtype), len(column), [None, pa.py_buffer(data)])
 
 
 def _text_to_arrow(column: np.ndarray) -> pa.Array:
@@ -73,7 +77,7 @@ def _text_to_arrow(column: np.ndarray) -> pa.Array:
 def _to_numpy(column: pa.ChunkedArray) -> np.ndarray:
     if not column.null_count:
         kind, count = column.type, len(column)
-        if (dtype := _NUMBERS.get(kind)) is not None and not count:
+        if (dtype := _NUMBERS.get(kind.id)) is not None and not count:
             return np.zeros(0, dtype)
         if dtype is not None and column.num_chunks == 1:
             chunk = column.chunk(0)

@@ -96,7 +96,6 @@ class Section(BaseModel, metaclass=_Checked):
         frozen=True,
         extra="forbid",
         allow_inf_nan=False,
-        use_attribute_docstrings=True,
         serialize_by_alias=True,
         defer_build=True,
     )

@@ -36,6 +36,9 @@ class _View:
     star: Floats
     """To the star, if there is one, before aberration."""
 
+    def of_rows(self, rows: Ints) -> "_View":
+        return _View(*(values.take(rows, axis=0) for values in vars(self).values()))
+
     def apparent(self, vectors: Floats) -> Floats:
         return aberrated(units(vectors), self.beta)
 
@@ -99,7 +102,7 @@ class _Optical(Sensor):
     ) -> Observation:
         causes = causes | self._obstacles(ephemeris, view, view.line_m, self.body)
         seen, hidden = seen_rows(len(sample), causes)
-        view = _View(**{name: values[seen] for name, values in vars(view).items()})
+        view = view.of_rows(np.flatnonzero(seen))
         readings = self._measure(view)
         if self.body_position_sigma_m:
             offsets_m = streams.generator("ephemeris").normal(
@@ -133,7 +136,8 @@ class StarBodyAngle(_Optical):
 
         def observe(flight: Flight, t_s: Floats, streams: Streams) -> Observation:
             sample, star = np.divmod(np.arange(len(t_s) * len(numbers)), len(numbers))
-            view = self._view(ephemeris, flight, t_s[sample], directions[star])
+            view = self._view(ephemeris, flight, t_s, np.zeros((len(t_s), 3)))
+            view = replace(view.of_rows(sample), star=directions[star])
             causes = self._obstacles(ephemeris, view, view.star * _STAR_DISTANCE_M, "star")
             causes["the star beyond max_angle_deg"] = (
                 np.degrees(angles_between(view.star, view.line_m)) > self.max_angle_deg

@@ -122,7 +122,9 @@ class Recorder:
         (instrument, records), own = self.faults.placed(streams), streams.within("sensors", self.name)
         t_ns, table = self._times_ns(flight), f"{MEASUREMENTS}/{self.name}"
         observation = instrument.observe(flight, t_ns / NS_PER_S, own)
-        dropped = draw_dropouts(self.sensor.dropouts, t_ns / NS_PER_S, own.generator("dropouts"))
+        dropped = np.zeros(len(t_ns), bool)
+        if self.sensor.dropouts.probability:
+            dropped = draw_dropouts(self.sensor.dropouts, t_ns / NS_PER_S, own.generator("dropouts"))
         t_ns, dropped, sigmas = (
             t_ns[observation.sample],
             dropped[observation.sample],

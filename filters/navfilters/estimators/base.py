@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,11 +49,11 @@ class Arc:
         """`outliers` as an array, with zeros where none are stated."""
         return np.array(self.outliers or np.zeros((len(self.rows.channels), 2)), float)
 
-    @property
+    @cached_property
     def most_rows(self) -> int:
         """At one time."""
-        changes = np.flatnonzero(np.diff(self.rows.t_s, prepend=-np.inf, append=np.inf))
-        return int(np.diff(changes).max(initial=0))
+        t_s = self.rows.t_s
+        return int((t_s.searchsorted(t_s, "right") - np.arange(len(t_s))).max(initial=0))
 
 
 class Track(NamedTuple):

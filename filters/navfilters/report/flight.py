@@ -13,7 +13,7 @@ from navcore.dataset import onboard
 from navcore.dataset.tables import MEASUREMENTS, SCORING_EPOCHS, TRUE_STATES, Dataset, seconds_since
 from navcore.errors import ConfigError
 from navcore.physics.ephemeris import Ephemeris
-from navfilters.report.style import BLUE, GREEN, GREY, ORANGE, panels, sized, span_of, styled
+from navfilters.report.style import BLUE, GREEN, GREY, ORANGE, maps, panels, span_of, styled
 
 _FARTHER = 2  # a flight whose distance changes by less than this factor is drawn against time
 
@@ -50,9 +50,7 @@ def plot_trajectory(dataset: Dataset, *, run: int = 0, figure: Figure | None = N
     close_up = (
         scored.sum() > 1 and np.ptp(path_km[scored], axis=0).max() < 0.2 * np.ptp(path_km, axis=0).max()
     )
-    figure = sized(figure, 4.2)
-    figure.set_layout_engine("constrained")
-    grid = figure.subplots(1, 2, squeeze=False)
+    grid = maps(figure, 2)
     whole, second = grid[0]
     _draw_path(whole, ephemeris, t_s, path_km, 1)
     if close_up:
@@ -60,7 +58,7 @@ def plot_trajectory(dataset: Dataset, *, run: int = 0, figure: Figure | None = N
         second.set_title("While scored")
     else:
         _draw_path(second, ephemeris, t_s, path_km, 2)
-    figure.legend(*whole.get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    whole.figure.legend(*whole.get_legend_handles_labels(), loc="upper center", ncols=4)
     return grid
 
 
@@ -78,7 +76,6 @@ def _draw_path(axes: Axes, ephemeris: Ephemeris, t_s: Floats, path_km: Floats, u
             )
     axes.set(xlabel="ICRF x (km)", ylabel=f"ICRF {'xyz'[up]} (km)")
     axes.locator_params(axis="x", nbins=5)
-    axes.set_aspect("equal", adjustable="datalim")
 
 
 @styled

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 from navcore.dataset.manifest import Description
 from navcore.text.display import tag
-from navfilters.report.style import STYLE
+from navfilters.report.scales import draw_scales_plainly
+from navfilters.report.style import PLAIN_PANEL, STYLE
 
 _CSS = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2128; max-width: 1180px; margin: 2rem auto;
@@ -54,6 +55,10 @@ def heading(manifest: Description, note: str) -> str:
 
 
 def image(figure: Figure, description: str) -> str:
+    """The figure serves nothing else afterwards."""
+    for axes in figure.axes:
+        if axes.get_label() == PLAIN_PANEL:
+            draw_scales_plainly(axes)
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
     encoded = base64.b64encode(buffer.getvalue()).decode()

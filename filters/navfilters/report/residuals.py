@@ -14,6 +14,7 @@ from navfilters.scoring.scores import Scores
 
 _MOST_POINTS = 5000  # of each panel, besides those rejected
 _MOST_LABELS = len(COLOURS)
+_TITLE_PAD = 13  # in points, so that a long title clears the power of ten above an axis
 
 
 @styled
@@ -47,8 +48,10 @@ def plot_residuals(
         x, title = span.x(rows[TIME]), f"{name}: {quantity.replace('_', ' ')} ({unit.replace('_', '/')})"
         _draw(before, x, rows, "residual_before", "predicted_sigma")
         _draw(after, x, rows, "residual_after", "noise_sigma")
-        before.set_title(f"{title}, before the update; predicted 3 sigma")
-        after.set_title(f"After it; 3 sigma of the noise; {rows['rejected'].mean():.1%} rejected")
+        before.set_title(f"{title}, before the update; predicted 3 sigma", pad=_TITLE_PAD)
+        after.set_title(
+            f"After it; 3 sigma of the noise; {rows['rejected'].mean():.1%} rejected", pad=_TITLE_PAD
+        )
         for axes in (before, after):
             axes.set_xlim(*np.add(span.x(table[TIME][[0, -1]]), [-0.01, 0.01]))
         if handles := after.get_legend_handles_labels()[0]:

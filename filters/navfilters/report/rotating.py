@@ -13,7 +13,7 @@ from navcore.errors import ConfigError
 from navcore.physics.commands import BURN
 from navcore.physics.rotating import moon_from_earth, rotating_frame
 from navfilters.report.flight import Flight
-from navfilters.report.style import BLUE, GREEN, GREY, ORANGE, sized, styled
+from navfilters.report.style import BLUE, GREEN, GREY, ORANGE, maps, styled
 
 _CISLUNAR_M = {"earth": 100e6, "moon": 10e6}  # a flight that stays within either is an orbit of that body
 _POINTS = 4000
@@ -40,9 +40,7 @@ def plot_rotating(dataset: Dataset, *, run: int = 0, figure: Figure | None = Non
     )
     burns_s = onboard.read_burns(dataset.vehicle_data(), run)[:, BURN.t_s]
     burns_km = turned_km(burns_s[burns_s <= t_s[-1]]) if np.any(burns_s <= t_s[-1]) else None
-    figure = sized(figure, 4.2)
-    figure.set_layout_engine("constrained")
-    grid = figure.subplots(1, 3, squeeze=False)
+    grid = maps(figure, 3)
     for axes, (across, up) in zip(grid[0], [(0, 1), (0, 2), (1, 2)], strict=True):
         axes.plot(path_km[:, across], path_km[:, up], color=BLUE, linewidth=0.9, label="The path")
         axes.plot(path_km[-1, across], path_km[-1, up], "o", color=BLUE, markersize=4, label="Its end")
@@ -53,6 +51,5 @@ def plot_rotating(dataset: Dataset, *, run: int = 0, figure: Figure | None = Non
             axes.add_patch(Circle((earth_km, 0), EARTH_RADIUS_M / 1e3, color=GREEN, label="Earth, at first"))
         axes.set(xlabel=f"{'xyz'[across]} (km)", ylabel=f"{'xyz'[up]} (km)")
         axes.locator_params(axis="x", nbins=3)
-        axes.set_aspect("equal", adjustable="datalim")
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    grid[0, 0].figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="upper center", ncols=5)
     return grid

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
+from matplotlib.transforms import offset_copy
 
 from navcore.arrays import Bools, Floats, Ints
 from navcore.columns import TIME, Columns
@@ -27,10 +28,13 @@ STYLE: dict[Any, Any] = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.titlesize": 9.5,
+    "axes.titley": 1.0,  # or each title's place would be found by measuring all the ticks
     "grid.color": "#e6e8eb",
     "legend.frameon": False,
 }
 _WIDTH_IN = 10.0
+PLAIN_PANEL = "plain panel"
+"""The label of axes whose labels have fixed places, and whose ticks have the usual style."""
 
 Plot = TypeVar("Plot", bound=Callable[..., np.ndarray])
 
@@ -68,8 +72,28 @@ def panels(
         0.07, 0.48 / whole_in, 0.99, 1 - 0.58 / whole_in, wspace=0.22, hspace=0.8 / height_in
     )
     grid = figure.subplots(rows, columns, squeeze=False)
+    for axes in grid.flat:
+        _place_labels(axes)
     for axes in grid[-1]:
         axes.set_xlabel(xlabel)
+    return grid
+
+
+def _place_labels(axes: Axes) -> None:
+    """At fixed distances, which spares measuring every tick."""
+    axes.set_label(PLAIN_PANEL)
+    for axis, place, points in ((axes.xaxis, (0.5, 0), (0, -20)), (axes.yaxis, (0, 0.5), (-50, 0))):
+        axis.set_label_coords(*place, offset_copy(axes.transAxes, axes.figure, *points, units="points"))
+
+
+def maps(figure: Figure | None, columns: int) -> np.ndarray:
+    """A row of panels with equal scales and a label on each axis, under a legend."""
+    figure = sized(figure, 4.2)
+    figure.subplots_adjust(0.09, 0.12, 0.98, 0.87, wspace=0.125 * columns)
+    grid = figure.subplots(1, columns, squeeze=False)
+    for axes in grid.flat:
+        _place_labels(axes)
+        axes.set_aspect("equal", adjustable="datalim")
     return grid
 
 

@@ -101,7 +101,8 @@ def bound_variances(dataset: Dataset, models: Filter, run: int) -> Floats | None
         covariances = _along(replace(arc, epochs_s=t_s[rows], reported=6), states[rows])
         if len(covariances) < len(rows):
             return None
-        scored = np.isin(truth[TIME][rows], scored_ns)
+        times_ns = truth[TIME][rows]
+        scored = scored_ns.searchsorted(times_ns, "right") > scored_ns.searchsorted(times_ns)
         to_rtn = rtn_rotations(stack(ORBIT, truth)[rows[scored]])
         found.append(np.einsum("nij,nij->ni", to_rtn @ covariances[scored], to_rtn))
     return np.concatenate(found)

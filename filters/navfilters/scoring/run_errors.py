@@ -28,6 +28,7 @@ from navcore.compiled.jit import kernel
 from navcore.dataset.tables import PRIORS, SCORING_EPOCHS, TRUE_STATES, TRUTH, Dataset, seconds_since
 from navcore.errors import DataError
 from navcore.maths.matrices import cholesky, substitute
+from navcore.maths.vectors import cross, load, norm, store, unit
 from navcore.physics.ephemeris import SURFACE_FRAMES, Ephemeris
 from navfilters.estimates import INNOVATION_COLUMNS
 
@@ -105,13 +106,21 @@ def read_truth(dataset: Dataset, ephemeris: Ephemeris, run: int) -> RunTruth:
 
 def rtn_rotations(orbit: Floats) -> Floats:
     """`RunTruth.to_rtn` for positions and velocities."""
-    normal = np.cross(orbit[:, :3], orbit[:, 3:])
-    # In a vertical fall any normal will do.
-    normal[~normal.any(axis=1)] = np.cross(orbit[~normal.any(axis=1), :3], [1.0, math.e, math.pi])
-    axes = np.stack([orbit[:, :3], np.cross(normal, orbit[:, :3]), normal], axis=1)
     to_rtn = np.zeros((len(orbit), 6, 6))
-    to_rtn[:, :3, :3] = to_rtn[:, 3:, 3:] = axes / np.linalg.norm(axes, axis=2, keepdims=True)
+    _fill_rtn(np.array(orbit, float, order="C"), to_rtn)
     return to_rtn
+
+
+@kernel
+def _fill_rtn(orbits: Floats, to_rtn: Floats) -> None:
+    for epoch in range(len(orbits)):
+        r_m = load(orbits[epoch], 0)
+        normal = cross(r_m, load(orbits[epoch], 3))
+        if norm(normal) == 0.0:  # in a vertical fall any normal will do
+            normal = cross(r_m, (1.0, math.e, math.pi))
+        for row, axis in enumerate((r_m, cross(normal, r_m), normal)):
+            store(to_rtn[epoch, row], 0, unit(axis))
+            store(to_rtn[epoch, 3 + row], 3, unit(axis))
 
 
 def _true_biases(dataset: Dataset, run: int, epochs_ns: Ints) -> Columns:
@@ -216,8 +225,9 @@ def _orbit_terms(table: Columns, errors: Floats, rtn_errors: Floats, to_rtn: Flo
 
 def _place_errors(table: Columns, true: Columns, to_surface: Floats) -> Floats:
     """In planetocentric latitude and longitude (rad) and in radius (m)."""
-    x, y, z = np.einsum("nij,snj->isn", to_surface, [stack(POSITION, table), stack(POSITION, true)])
-    places = np.stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x), np.sqrt(x**2 + y**2 + z**2)], axis=-1)
+    x, y, z = (to_surface @ np.dstack([stack(POSITION, table), stack(POSITION, true)])).transpose(1, 2, 0)
+    level_m2 = x**2 + y**2
+    places = np.stack([np.arctan2(z, np.sqrt(level_m2)), np.arctan2(y, x), np.sqrt(level_m2 + z**2)], axis=-1)
     errors = places[0] - places[1]
     errors[:, 1] = (errors[:, 1] + np.pi) % (2 * np.pi) - np.pi
     return errors
@@ -255,8 +265,8 @@ def _bias_terms(table: Columns, biases: Columns) -> dict[str, Floats]:
 
 @functools.cache
 def _sigma_column(bias: str) -> str:
-    name, kind, unit = re.split("_(bias|markov)_(?!.*_(?:bias|markov)_)", bias)
-    return f"{name}_{kind}_sigma_{unit}"
+    name, kind, ending = re.split("_(bias|markov)_(?!.*_(?:bias|markov)_)", bias)
+    return f"{name}_{kind}_sigma_{ending}"
 
 
 def _gaussian_terms(errors: Floats, covariances: Floats) -> tuple[Floats, Floats]:
