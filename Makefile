@@ -40,6 +40,7 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.propagation
 	$(BIN)/python -m benchmarks.filters
 	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.release
 	$(BIN)/python -m benchmarks.costs $(addprefix --data ,$(DATA))
 
 surface-forces: .venv/installed-dev

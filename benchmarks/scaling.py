@@ -1,18 +1,36 @@
 """How the real commands grow with runs, duration and workers, and how quickly they start.
 
-Usage: python -m benchmarks.scaling [RUNS]. It needs two idle cores. Every time includes start-up, so with
-few RUNS two workers gain little.
+It needs two idle cores, and takes about four minutes.
 """
 
-import itertools
-import sys
+import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks.command_cost import Cost, cost_of
+from benchmarks.command_cost import Cost, cost_of, print_heading, report, report_ratio
 
-SCENARIO, FILTER = "translunar-optical", "ukf"
-DAY_S, REPEATS = 86400, 2
+SCENARIO, DAY_S = "translunar-optical", 86400
+FEW_RUNS, MANY_RUNS = 4000, 40_000  # between which memory is to stay flat
+BRIEF = """
+name = "brief"
+epoch = "2020-03-15T12:00:00 UTC"
+duration_s = 600
+step_s = 300
+initial_state = { position_m = [42164e3, 0.0, 0.0], velocity_m_s = [0.0, 3074.7, 0.0] }
+dispersion = { position_sigma_m = 100.0, velocity_sigma_m_s = 0.01 }
+""" + "".join(
+    f"""
+[sensors.{name}]
+type = "angular_diameter"
+body = "{body}"
+light_time = false
+occultation = false
+sun_exclusion_deg = 0
+schedule.period_s = 300
+errors.white_rad = 1e-4
+"""
+    for name, body in (("earth", "earth"), ("spare", "earth"), ("moon", "moon"))
+)
 ORBIT = f"""
 name = "leo"
 epoch = "2020-03-15T12:00:00 UTC"
@@ -40,26 +58,14 @@ def generate(scenario: str | Path, out: Path, runs: int, *options: str) -> Cost:
     return cost_of("truthgen", "generate", scenario, "-o", out, "--runs", runs, *options)
 
 
-def campaign(folder: Path, runs: int, *options: str) -> dict[str, Cost]:
+def campaign(scenario: str | Path, runs: int, *, workers: int = 1, filter: str = "ukf") -> dict[str, Cost]:
     """Each in a new folder, so that deleting an earlier one is not timed."""
-    with tempfile.TemporaryDirectory(dir=folder) as name:
-        dataset, results = Path(name, "dataset"), Path(name, "results")
+    with tempfile.TemporaryDirectory() as name:
+        dataset, results, shared = Path(name, "dataset"), Path(name, "results"), f"--workers={workers}"
         return {
-            "generate": generate(SCENARIO, dataset, runs, *options),
-            "evaluate": cost_of(
-                "navfilters", "evaluate", dataset, "-o", results, "--filter", FILTER, *options
-            ),
+            "generate": generate(scenario, dataset, runs, shared),
+            "evaluate": cost_of("navfilters", "evaluate", dataset, "-o", results, "--filter", filter, shared),
         }
-
-
-def report(label: str, value: float, relation: str, target: float, details: str = "") -> None:
-    is_met = value >= target if relation == "at least" else value <= target
-    verdict = "met" if is_met else "MISSED"
-    print(f"| {label} | {value:.2f} | {relation} {target}: {verdict} | {details} |", flush=True)
-
-
-def report_ratio(label: str, first: float, second: float, unit: str, relation: str, target: float) -> None:
-    report(label, first / second, relation, target, f"{first:.1f} {unit} over {second:.1f} {unit}")
 
 
 def start_up(folder: Path, orbit: Path) -> None:
@@ -79,32 +85,53 @@ def duration(folder: Path, orbit: Path, runs: int) -> None:
     report_ratio(label, long.seconds, short.seconds, "s", "at most", 11)
 
 
-def runs_and_workers(folder: Path, runs: int) -> None:
-    campaign(folder, 2)  # compiles whatever is not yet
-    small, large, one, two = runs // 10, runs, "--workers=1", "--workers=2"
-    costs: dict[tuple[str, int, str], Cost] = {}
-    for _, count, workers in itertools.product(range(REPEATS), (small, large), (one, two)):
-        for name, cost in campaign(folder, count, workers).items():
-            costs[name, count, workers] = min(cost, costs.get((name, count, workers), cost))
-    for name in ("generate", "evaluate"):
-        few, many = costs[name, small, one], costs[name, large, one]
-        label = f"{name}, {large} runs of {SCENARIO} over {small}"
-        report_ratio(f"{label}: time", many.seconds, few.seconds, "s", "at most", 11)
-        report_ratio(f"{label}: memory", many.peak_mb, few.peak_mb, "MB", "at most", 1.3)
-        label, shared = f"{name}, {large} runs, one worker over two: time", costs[name, large, two]
-        report_ratio(label, many.seconds, shared.seconds, "s", "at least", 1.7)
-        print(f"| the same for {small} runs | {few.seconds / costs[name, small, two].seconds:.2f} | | |")
+def runs_and_workers(runs: int) -> None:
+    campaign(SCENARIO, 2)  # compiles whatever is not yet
+    few, many, few_shared, many_shared = (
+        campaign(SCENARIO, count, workers=workers) for workers in (1, 2) for count in (runs // 10, runs)
+    )
+    for name in few:
+        label = f"{name}, {runs} runs of {SCENARIO} over {runs // 10}: time"
+        report_ratio(label, many[name].seconds, few[name].seconds, "s", "at most", 11)
+        alone_s = many[name].seconds - few[name].seconds
+        shared_s = many_shared[name].seconds - few_shared[name].seconds
+        label = f"{name}, the further {runs - runs // 10} runs, one worker over two: time"
+        report_ratio(label, alone_s, shared_s, "s", "at least", 1.7)
 
 
-def main(runs: int = 4000) -> None:
-    print("| Measure | Value | Target | From |\n|---|---|---|---|")
+def memory(brief: Path, runs: int) -> None:
+    campaign(brief, 2, filter="ekf")  # compiling would set the peak
+    few, many = (campaign(brief, count, filter="ekf") for count in (runs // 10, runs))
+    for name in few:
+        small_mb, large_mb = few[name].peak_mb, many[name].peak_mb
+        each_mb = (large_mb - small_mb) / (runs - runs // 10)
+        first_mb, last_mb = (large_mb + each_mb * (count - runs) for count in (FEW_RUNS, MANY_RUNS))
+        label = (
+            f"{name}, {MANY_RUNS} brief runs over {FEW_RUNS}: memory{', extrapolated' * (runs != MANY_RUNS)}"
+        )
+        details = f"{small_mb:.1f} MB at {runs // 10} runs and {large_mb:.1f} MB at {runs}"
+        report(label, last_mb / first_mb, "at most", 1.1, f"{details}; {1e3 * each_mb:.2f} kB a run")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=1000, help="the most that are timed; 0 times nothing")
+    parser.add_argument(
+        "--memory-runs", type=int, default=10_000, help=f"{MANY_RUNS} needs no extrapolation; 0 skips it"
+    )
+    options = parser.parse_args()
+    print_heading()
     with tempfile.TemporaryDirectory() as name:
-        folder, orbit = Path(name), Path(name, "orbit.toml")
+        folder, orbit, brief = Path(name), Path(name, "orbit.toml"), Path(name, "brief.toml")
         orbit.write_text(ORBIT)
-        start_up(folder, orbit)
-        duration(folder, orbit, max(runs // 10, 1))
-        runs_and_workers(folder, max(runs, 10))
+        brief.write_text(BRIEF)
+        if options.runs:
+            start_up(folder, orbit)
+            duration(folder, orbit, max(options.runs // 5, 1))
+            runs_and_workers(max(options.runs, 10))
+        if options.memory_runs:
+            memory(brief, max(options.memory_runs, 10))
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main()

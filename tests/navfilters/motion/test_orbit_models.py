@@ -62,6 +62,17 @@ def test_the_motion_model_follows_the_truth(dataset):
         assert abs(propagate(model, truth[:1], 1800.0)[0] - truth[-1]).max() < limit_m
 
 
+def test_states_that_move_in_lanes_end_as_each_does_alone(dataset):
+    """Eight, then a part-filled three, then two copies of the first. All take the same equal steps."""
+    model = assembled(dataset, integrator="rk4", max_step_s=5.0).motion
+    start = true_states(assembled(dataset), dataset)[0, :11]
+    steps = np.diag([*[1e3] * 3, *[1.0] * 4, *[1e-2] * 4])
+    states = start + np.vstack([np.zeros(11), steps, np.zeros((2, 11))])
+    alone = [propagate(model, state[None], 1200.0)[0][0] for state in states]
+    # Rounding is 1e-9 m a step, and the least of the offsets moves a state by metres.
+    assert propagate(model, states, 1200.0)[0] == pytest.approx(np.array(alone), rel=0, abs=1e-6)
+
+
 @pytest.mark.parametrize("integrator", ["adaptive", "rk4", "euler"])
 def test_the_transition_matrix_matches_differences(dataset, integrator):
     """To 1e-5 of each column: the gradients of sunlight and of the Earth's flattening are left out."""

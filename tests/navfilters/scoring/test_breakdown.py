@@ -7,6 +7,7 @@ import pytest
 import navfilters
 import truthgen
 from navcore.columns import POSITION
+from navfilters.assembly import Filter
 from navfilters.scoring.quantiles import Quantiles
 from navfilters.scoring.references import held_after_a_crash
 from navfilters.scoring.settling import Stretches, settling_times_s
@@ -105,3 +106,16 @@ def test_references_stand_beside_the_entries_and_are_not_ranked(surprised, tmp_p
 def test_a_prior_that_is_flung_off_by_a_crash_stays_where_it_fell():
     orbits = np.outer([1.0, 2.0, 1e11, 3.0], np.ones(6))
     assert held_after_a_crash(orbits)[:, 0].tolist() == [1, 2, 2, 2]
+
+
+@pytest.mark.parametrize(("mean", "flights"), [("nominal", 1), ("drawn", 3)])
+def test_a_prior_is_flown_once_only_where_the_runs_share_it(scenario, tmp_path, monkeypatch, mean, flights):
+    prior = {"position_sigma_m": 1e4, "velocity_sigma_m_s": 1.0} if mean == "drawn" else {}
+    dataset = truthgen.generate(scenario(GEO | {"prior": prior | {"mean": mean}}), tmp_path / "d", runs=3)
+    navfilters.run(dataset, unaided := tmp_path / "u", ["ekf"], overrides={"sensors": []})
+    flown, run = [], Filter.run
+    monkeypatch.setattr(Filter, "run", lambda *given: flown.append(given[0].settings.sensors) or run(*given))
+    scores = navfilters.score(dataset, unaided, tmp_path / "s", report=False)
+    expected_m = scores.filters["ekf"]["position_rmse_m"]
+    assert scores.references["prior_only"]["position_rmse_m"] == pytest.approx(expected_m, rel=1e-6)
+    assert flown.count(()) == flights
