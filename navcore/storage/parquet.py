@@ -42,7 +42,7 @@ def decode(raw: bytes, path: Location | str, columns: Collection[str] | None = N
     """All columns, or those of ``columns`` that it has. ``path`` is for messages. A null number is NaN."""
     try:
         (reader := pq.ParquetReader()).open(pa.BufferReader(raw))
-        wanted = columns and [i for i, (name, *_) in enumerate(reader.column_paths) if name in columns]
+        wanted = [i for i, path in enumerate(reader.column_paths) if path[0] in columns] if columns else None
         arrow = reader.read_all(wanted, use_threads=False)
     except (pa.ArrowException, OSError) as error:
         raise DataError(f"{path}: not a readable Parquet file ({error})") from None

@@ -82,8 +82,9 @@ def panels(
 def _place_labels(axes: Axes) -> None:
     """At fixed distances, which spares measuring every tick."""
     axes.set_label(PLAIN_PANEL)
-    for axis, place, points in ((axes.xaxis, (0.5, 0), (0, -20)), (axes.yaxis, (0, 0.5), (-50, 0))):
-        axis.set_label_coords(*place, offset_copy(axes.transAxes, axes.figure, *points, units="points"))
+    figure: Any = axes.figure
+    axes.xaxis.set_label_coords(0.5, 0, offset_copy(axes.transAxes, figure, y=-20, units="points"))
+    axes.yaxis.set_label_coords(0, 0.5, offset_copy(axes.transAxes, figure, x=-50, units="points"))
 
 
 def maps(figure: Figure | None, columns: int) -> np.ndarray:
