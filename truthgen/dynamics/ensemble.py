@@ -33,6 +33,7 @@ from truthgen.dynamics.integrator import (
 from truthgen.dynamics.multistep import fly_fixed_steps
 from truthgen.dynamics.propagator import Propagator
 from truthgen.dynamics.split.flight import fly_split, is_thrust_steady, legs_between
+from truthgen.dynamics.split.tube import fit_tube
 from truthgen.dynamics.trajectory import STATE, STATES, Trajectory, joined
 
 _LEADERS_SHARE = 0.4  # of the tolerance, which leaves room for runs that meet rougher forces
@@ -45,7 +46,8 @@ class _Pace(NamedTuple):
 
     knots_s: Floats
     is_fixed_step: bool
-    is_split: bool
+    tube: Floats | None = None
+    """The atmosphere round it, which may have no rows, if the small forces are integrated apart."""
 
 
 @dataclass(frozen=True)
@@ -95,14 +97,14 @@ class Ensemble:
         return [] if too_long or paces[-1].knots_s[-1] < self.stop_s else paces
 
     def _pace(self, careful: Propagator, piece: Trajectory) -> _Pace:
+        paced, forces = piece, careful.forces
         if piece.split_knots_s is not None and self.typical_legs is not None:
-            span, state = piece.knots_s[[0, -1]], piece.dense[0, 0]
-            piece = replace(careful, legs=self.typical_legs, solid_bodies=False).piece(
-                careful.equations(), span[0], state, span[1]
-            )
-        if piece.split_knots_s is not None:
-            return _Pace(piece.split_knots_s, False, True)
-        return _Pace(piece.knots_s, piece.is_fixed_step, False)
+            typical = replace(careful, legs=self.typical_legs, solid_bodies=False)
+            paced = typical.piece(careful.equations(), piece.knots_s[0], piece.dense[0, 0], piece.knots_s[-1])
+        if (knots_s := paced.split_knots_s) is None or not forces.parts:
+            return _Pace(paced.knots_s, paced.is_fixed_step)
+        air = forces.gravity.sky, forces.parts.density.linked
+        return _Pace(knots_s, True, fit_tube(*air, piece, knots_s, self.leader.tolerance_m))
 
     def _follow(self, pace: _Pace, legs: Floats, states: list[Floats]) -> list[Trajectory | None]:
         """None for a run that cannot keep to this pace."""
@@ -111,9 +113,11 @@ class Ensemble:
         knots_s, tolerance_m, runs = pace.knots_s, self.leader.tolerance_m, len(states)
         together, leg = self.leader.equations(runs), leg_at(legs[0], knots_s[0])
         in_lanes = np.array(states + states[:1] * (WIDTH - runs)).T.flatten()
-        if pace.is_split and (parts := self.leader.forces.parts):
+        if pace.tube is not None and (parts := self.leader.forces.parts):
             legs = legs_between(legs, knots_s[0], knots_s[-1])
-            flown, errors_m = fly_split(lane_rates, together, parts, legs, knots_s, in_lanes, tolerance_m)
+            flown, errors_m = fly_split(
+                lane_rates, together, parts, legs, knots_s, in_lanes, tolerance_m, pace.tube
+            )
             return [
                 one if error_m <= tolerance_m and is_thrust_steady(own[None]) else None
                 for one, error_m, own in zip(flown, errors_m, legs, strict=True)

@@ -33,7 +33,8 @@ from navcore.maths.vectors import Vector, add_scaled, load, norm, scale, store, 
 from navcore.physics.gravity import EARTH, Gravity, body_position, orbital_time_scale_s
 from navcore.physics.terms import SUMS, Batch, Linked, regime_of, sum_terms
 from truthgen.dynamics.equations import LEG
-from truthgen.dynamics.gauss_jackson import NODES, PIECE_STEPS
+from truthgen.dynamics.gauss_jackson import NODES, PIECE_START, PIECE_STEPS
+from truthgen.dynamics.split.tube import log_density_in
 from truthgen.dynamics.surfaces.nrlmsise import LOG_DENSITY
 from truthgen.dynamics.trajectory import STATE, STATES, dense_powers
 
@@ -86,6 +87,7 @@ class Drifts(NamedTuple):
     gravity: Gravity
     terms: Linked
     density: Linked
+    tube: Floats
     tolerance_m: float
     finest_share: float
     legs: Floats  # [run, leg, column]; the last leg goes on for ever
@@ -104,7 +106,7 @@ class Drifts(NamedTuple):
 
 class Piece(NamedTuple):
     run: int
-    first_step: int  # in the ring of shifts
+    number: int
     start_s: float
     stop_s: float
     is_changed: bool  # the atmosphere's indices are not those of the piece before
@@ -175,7 +177,10 @@ def _batch(drifts: Drifts, piece: Piece, node: int, t_s: float, until_s: float) 
 @inlined
 def _sample_density(drifts: Drifts, piece: Piece, last: Batch, own: Floats, path: Floats) -> float:
     """Put its polynomial in the path, and return that polynomial's error. It is NaN with too few samples."""
-    sum_terms(drifts.density, last)
+    has_tube, r_m = piece.number < len(drifts.tube), load(last.states, STATE.r_m)
+    last.sums[0] = log_density_in(drifts.tube[piece.number], r_m) if has_tube else math.nan
+    if math.isnan(last.sums[0]):
+        sum_terms(drifts.density, last)
     powers = broadcast(0.0)
     for sample in range(_SAMPLES):
         place = PROGRESS.log_densities + sample
@@ -318,20 +323,20 @@ def _shift(drifts: Drifts, piece: Piece, t_s: float, end_s: float, dense: Floats
             for term in range(DENSE_TERMS - 1, 0, -1):
                 value = (value + load_lanes(dense[term], 0)) * (fraction if term % 2 else 1.0 - fraction)
             store_lanes(state, 0, value + load_lanes(dense[0], 0))
-            shifts = drifts.shifts[(piece.first_step + step) % SHIFTS]
+            shifts = drifts.shifts[(PIECE_START + PIECE_STEPS * piece.number + step) % SHIFTS]
             for i in range(MOTION):
                 shifts[i * lanes + piece.run] = state[i]
 
 
 def new_drifts(
     gravity: Gravity,
-    forces: tuple[Linked, Linked],
+    forces: tuple[Linked, Linked, Floats],
     tolerances: tuple[float, float],
     legs: Floats,
     lanes: int,
     room: int,
 ) -> Drifts:
-    """``forces`` and ``tolerances`` are pairs of its fields. There is ``room`` for so many intervals."""
+    """``forces`` and ``tolerances`` are its next fields. There is ``room`` for so many intervals."""
     runs = len(legs)
     progress = np.zeros((runs, width(Progress)))
     progress[:, PROGRESS.log_densities :] = math.nan

@@ -31,6 +31,7 @@ from truthgen.dynamics.split.drift import (
     new_drifts,
 )
 from truthgen.dynamics.split.parts import Parts
+from truthgen.dynamics.split.tube import NO_TUBE
 from truthgen.dynamics.trajectory import STATE, STATES, Trajectory, dense_powers
 
 _MOST_PIECES = 1_000_000  # room is set aside for several intervals to each
@@ -100,6 +101,7 @@ def fly_split(
     knots_s: Floats,
     states: Floats,
     tolerance_m: float,
+    tube: Floats = NO_TUBE,
 ) -> tuple[list[Trajectory], Floats]:
     """As `multistep.fly_fixed_steps`, on `legs_between` the ends. A run with a large error is incomplete."""
     lanes, runs, pieces = states.size // STATES, len(legs), len(knots_s) - 1
@@ -107,7 +109,7 @@ def fly_split(
     fields(Leg, equations.legs).acceleration_m_s2[:] = 0.0
     is_sensed = any(term.is_sensed for term in parts.rest.members) or legs[0, 0, LEG.segment] >= 0
     work = multistep.new_work(lanes, is_sensed)
-    forces = parts.linked(is_small=True), parts.density.linked
+    forces = parts.linked(is_small=True), parts.density.linked, tube
     tolerances = tolerance_m, max(equations.roughness, FINEST_SHARE)
     room = 4 * pieces + 2 * legs.shape[1] + 1024
     drifts = new_drifts(equations.gravity, forces, tolerances, legs, lanes, room)
@@ -185,14 +187,10 @@ def _cross(
         for run in range(len(drifts.legs)):
             for i in range(STATE.sensed_m_s):
                 drifts.paths[run, 0, power, i] = work.state[i * work.lanes + run]
-    first_step, start_s, stop_s = (
-        PIECE_START + piece * PIECE_STEPS,
-        plan.knots_s[piece],
-        plan.knots_s[piece + 1],
-    )
+    start_s, stop_s = plan.knots_s[piece], plan.knots_s[piece + 1]
     for run in range(len(drifts.legs)):
         if drifts.errors_m[run] < math.inf:
-            cross(small, Piece(run, first_step, start_s, stop_s, plan.is_changed[piece]))
+            cross(small, Piece(run, piece, start_s, stop_s, plan.is_changed[piece]))
 
 
 @kernel
