@@ -31,6 +31,7 @@ _LONGEST_STEP_S = 1800.0  # nodes beyond a span's ends must stay within the sky'
 _MOST_ECCENTRIC = 0.5  # beyond it, steps that suit the periapsis cost more than adaptive ones
 _MOST_PIECES = 20_000_000
 _STARTING_PASSES = 8
+_ORDER = NODES + 1  # of a step's error, in a smooth force
 _FAR_ROUGHER = 100.0
 _AIM = 0.25  # of the tolerance, as the error on a first orbit is seldom the largest
 
@@ -74,7 +75,7 @@ def integrate_smoothly(
         dense, (error_m,) = fly_fixed_steps(state_rates, equations, knots_s, state)
         return Trajectory(knots_s, dense[0], is_fixed_step=True), error_m
 
-    return at_fixed_steps(fly, equations, start_s, state, stop_s, tolerance_m, NODES + 1, _MOST_PIECES)
+    return at_fixed_steps(fly, equations, start_s, state, stop_s, tolerance_m, _ORDER, _MOST_PIECES)
 
 
 def at_fixed_steps(
@@ -87,13 +88,21 @@ def at_fixed_steps(
     order: int,
     most_pieces: int,
 ) -> Trajectory | None:
-    """Choose the step. The error of a later, rougher orbit goes as the step to the power ``order``."""
+    """Choose the step. The roughest part of the error goes as the step to the power ``order``."""
     period_s, longest_s = _period_and_step_s(equations, start_s, state)
     if period_s > stop_s - start_s:  # too short to repay the start
         return None
-    step_s = _trial_step_s(fly, equations, start_s, period_s, longest_s, tolerance_m)
+
+    def first_orbit(step_s: float) -> float:
+        pieces = math.ceil(period_s / (PIECE_STEPS * step_s))
+        return fly(start_s + PIECE_STEPS * step_s * np.arange(pieces + 1))[1]
+
+    degree = max(equations.gravity.earth.degree, equations.gravity.moon.degree)
+    shortest_s = longest_s / (4 + degree / 4)  # that the harmonics can explain
+    step_s = _trial_step_s(first_orbit, longest_s, shortest_s, tolerance_m, order)
+    least_s = max((stop_s - start_s) / (PIECE_STEPS * most_pieces), shortest_s if order < _ORDER else 0.0)
     for _ in range(2):  # later orbits may be rougher than the first
-        if not (stop_s - start_s) / (PIECE_STEPS * most_pieces) < step_s:
+        if not least_s < step_s:
             break
         flown, error_m = fly(
             np.linspace(start_s, stop_s, 1 + math.ceil((stop_s - start_s) / (PIECE_STEPS * step_s)))
@@ -106,21 +115,24 @@ def at_fixed_steps(
 
 
 def _trial_step_s(
-    fly: Flight, equations: Equations, start_s: float, period_s: float, longest_s: float, tolerance_m: float
+    fly: Callable[[float], float], longest_s: float, shortest_s: float, tolerance_m: float, least_order: int
 ) -> float:
-    """A step that passes on the first orbit. Zero if it would be shorter than the harmonics can explain."""
-    degree = max(equations.gravity.earth.degree, equations.gravity.moon.degree)
-    step_s = longest_s
-    while step_s > longest_s / (4 + degree / 4):
-        pieces = math.ceil(period_s / (PIECE_STEPS * step_s))
-        _, error_m = fly(start_s + PIECE_STEPS * step_s * np.arange(pieces + 1))
-        if error_m <= tolerance_m:
+    """A step at which the error that ``fly`` returns is small enough, or else zero."""
+    step_s, order, before = longest_s, float(_ORDER), None
+    while step_s > shortest_s:
+        if (error_m := fly(step_s)) <= tolerance_m:
             return step_s
-        step_s *= _step_factor(error_m, tolerance_m, NODES + 1) if math.isfinite(error_m) else 0.0
+        if not math.isfinite(error_m):
+            break
+        if before:
+            order = min(max(math.log(before[1] / error_m, before[0] / step_s), least_order), _ORDER)
+        if order < _ORDER and step_s * (tolerance_m / error_m) ** (1 / order) < shortest_s:
+            break
+        before, step_s = (step_s, error_m), step_s * _step_factor(error_m, tolerance_m, order)
     return 0.0
 
 
-def _step_factor(error_m: float, tolerance_m: float, order: int) -> float:
+def _step_factor(error_m: float, tolerance_m: float, order: float) -> float:
     return float(max(0.4, (_AIM * tolerance_m / error_m) ** (1 / order)))
 
 

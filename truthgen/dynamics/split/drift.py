@@ -34,7 +34,7 @@ from navcore.physics.gravity import EARTH, Gravity, body_position, orbital_time_
 from navcore.physics.terms import SUMS, Batch, Linked, regime_of, sum_terms
 from truthgen.dynamics.equations import LEG
 from truthgen.dynamics.gauss_jackson import NODES, PIECE_START, PIECE_STEPS
-from truthgen.dynamics.split.tube import log_density_in
+from truthgen.dynamics.split.tube import DENSITYS_SHARE, log_density_in
 from truthgen.dynamics.surfaces.nrlmsise import LOG_DENSITY
 from truthgen.dynamics.trajectory import STATE, STATES, dense_powers
 
@@ -42,7 +42,7 @@ SHIFTS = NODES + 1  # the multistep method's nodes, and the one that it is predi
 MOTION = STATE.mass_kg  # components of position and velocity
 POINTS, DEEPEST = 5, 64
 # What an interval may miss the force by, as shares of the force. The tolerance decides in between.
-FINEST_SHARE, _COARSEST_SHARE = 1e-6, 1e-3
+FINEST_SHARE, _COARSEST_SHARE = 1e-6, 3e-3
 _SHORTEST_S = 1e-3
 _SAMPLES = 8
 _MISS_OF_TOP_POWER = 96.0  # the most that x (x - 1) (x + 1) ... (x + 5) comes to between 0 and 1
@@ -75,6 +75,7 @@ class Progress(NamedTuple):
     jerk_m_s3: Vector  # the mean over the last piece
     size_m_s2: float  # of the force lately
     leg: int
+    top_power: float  # of the last piece's polynomial for the density
     log_densities: tuple[float, float, float, float, float, float, float, float]  # at the pieces' ends
 
 
@@ -123,7 +124,7 @@ def cross(reference: Reference[Drifts], piece: Piece) -> None:
     last = _batch(drifts, piece, POINTS - 1, piece.stop_s, math.inf)
     r_m = load(last.states, STATE.r_m)
     allowed_m_s = drifts.tolerance_m / orbital_time_scale_s(drifts.gravity, last.sky, r_m)
-    share = _share(drifts, allowed_m_s / span_s, before.size_m_s2)
+    share = _share(drifts, DENSITYS_SHARE * allowed_m_s / span_s, before.size_m_s2)
     height_m = _SCALE_HEIGHT * (norm(subtract(r_m, body_position(last.sky, EARTH))) - EARTH_RADIUS_M)
     is_direct = (
         len(drifts.density.entries) > 0 and not _sample_density(drifts, piece, last, own, path) <= share
@@ -191,7 +192,11 @@ def _sample_density(drifts: Drifts, piece: Piece, last: Batch, own: Floats, path
     store_lanes(last.sums, 0, powers)
     for power in range(_SAMPLES):
         path[power, LOG_DENSITY] = last.sums[power]
-    return float(_MISS_OF_TOP_POWER * abs(last.sums[_SAMPLES - 1]))
+    # One piece's may be near zero by chance.
+    before, own[PROGRESS.top_power] = own[PROGRESS.top_power], abs(last.sums[_SAMPLES - 1])
+    return float(
+        _MISS_OF_TOP_POWER * (before if before > own[PROGRESS.top_power] else own[PROGRESS.top_power])
+    )
 
 
 @inlined
@@ -270,7 +275,7 @@ def _cut_s(
     before_s, after_s = t_s, end_s
     regime = _regime(reference, piece, 0, t_s, until_s)
     if _regime(reference, piece, POINTS - 1, end_s, until_s) != regime:
-        while after_s - before_s > 0.125 * share * (end_s - t_s):
+        while after_s - before_s > 0.2 * share * (end_s - t_s):
             middle_s = 0.5 * (before_s + after_s)
             if not before_s < middle_s < after_s:
                 break

@@ -22,6 +22,9 @@ from truthgen.dynamics.surfaces.nrlmsise import ROUGHNESS
 from truthgen.dynamics.trajectory import Trajectory
 from truthgen.geometry import lengths, units
 
+DENSITYS_SHARE = 0.03
+"""Of the tolerance. An error in the density may keep its sign at every periapsis, and so it builds up."""
+
 # Half widths at which the polynomial misses the model by about its `ROUGHNESS` on a round low orbit.
 _ALONG_RAD, _ACROSS_RAD, _SHARE_OF_ALTITUDE = 0.2, 1e-3, 0.025
 _COARSEST_SHARE = 1e-4
@@ -52,7 +55,7 @@ def fit_tube(sky: Grid, density: Linked, leader: Trajectory, knots_s: Floats, to
     t_s = knots_s[1 : _MOST_PIECES + 1]
     r_m, v_m_s, _ = fields(Motion, leader.state(t_s))
     radius_m, normal = lengths(r_m), np.cross(r_m, v_m_s)
-    allowed_m_s2 = tolerance_m * lengths(v_m_s) / radius_m / (knots_s[1] - knots_s[0])
+    allowed_m_s2 = DENSITYS_SHARE * tolerance_m * lengths(v_m_s) / radius_m / (knots_s[1] - knots_s[0])
     shares = allowed_m_s2 / lengths(leader.accelerations_m_s2(t_s)[1]).clip(
         min=allowed_m_s2 / _COARSEST_SHARE
     )
