@@ -29,7 +29,8 @@ START = brahe.Epoch.from_datetime(*EPOCH.timetuple()[:5], float(EPOCH.second), 0
 TIMES = [START + t_s for t_s in TIMES_S.tolist()]
 
 
-def candidates() -> dict[str, Setting]:
+def candidates(all_forces: bool) -> dict[str, Setting]:
+    assert not all_forces
     # Samples are interpolated between the ends of steps, so it is the step that sets the accuracy.
     # The shorter nutation series is four times faster, and costs 3 mm.
     return {
@@ -38,7 +39,8 @@ def candidates() -> dict[str, Setting]:
     }
 
 
-def converged() -> Setting:
+def converged(all_forces: bool) -> Setting:
+    assert not all_forces
     return partial(_prepare, "RKN1210", 30, "IAU2006A")
 
 

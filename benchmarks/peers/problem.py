@@ -1,4 +1,7 @@
-"""One day of a 500 km orbit in 32x32 EGM96 with the Sun and Moon, sampled each minute."""
+"""One day of a 500 km orbit in 32x32 EGM96 with the Sun and Moon, sampled each minute.
+
+With all forces it also has solid tides, relativity, NRLMSISE-00 drag and sunlight with its shadows.
+"""
 
 from collections.abc import Callable
 from datetime import datetime

@@ -18,23 +18,23 @@ START = satkit.time(*EPOCH.timetuple()[:6])
 TIMES = [START + satkit.duration(seconds=t_s) for t_s in TIMES_S]
 
 
-def candidates(all_forces: bool = False) -> dict[str, Setting]:
+def candidates(all_forces: bool) -> dict[str, Setting]:
     prepare = partial(_prepare, all_forces)
     settings: dict[str, Setting] = {
         f"Gauss-Jackson at {step_s} s": partial(
             prepare, integrator=satkit.integrator.gauss_jackson8, gj_step_seconds=step_s
         )
-        for step_s in (5, 6, 8, 10, 12) * all_forces
-        + (15, 16, 18, 20, 24, 27, 30, 32, 36, 40, 45, 48, 54, 60)
+        for step_s in np.arange(10.0, 60.5, 0.5).tolist()
     }
-    for method, tolerance in itertools.product(("rkv98", "rkv87"), np.logspace(-10, -13, 7)):
+    # Its other methods, of orders 4 and 5, take longer at any tolerance that is near enough.
+    for method, tolerance in itertools.product(("rkv98", "rkv87", "rkv65"), np.logspace(-9, -12.5, 8)):
         settings[f"{method} at {tolerance:.1e}"] = partial(
             prepare, integrator=getattr(satkit.integrator, method), abs_error=tolerance, rel_error=tolerance
         )
     return settings
 
 
-def converged(all_forces: bool = False) -> Setting:
+def converged(all_forces: bool) -> Setting:
     return partial(_prepare, all_forces, abs_error=1e-15, rel_error=1e-15)
 
 

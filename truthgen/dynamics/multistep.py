@@ -33,7 +33,7 @@ _MOST_PIECES = 20_000_000
 _STARTING_PASSES = 8
 _ORDER = NODES + 1  # of a step's error, in a smooth force
 _FAR_ROUGHER = 100.0
-_AIM = 0.25  # of the tolerance, as the error on a first orbit is seldom the largest
+AIM = 0.25  # of the tolerance, as the error on a first orbit is seldom the largest
 
 Flight = Callable[[Floats], tuple[Trajectory, float]]
 """From evenly spaced knots to one run's flight between them, and the largest error of a step in m."""
@@ -65,42 +65,37 @@ def new_work(lanes: int, is_sensed: bool) -> Work:
     )
 
 
+class Steps(NamedTuple):
+    """What an orbit asks of a fixed step."""
+
+    period_s: float
+    time_scale_s: float  # at the periapsis
+    longest_s: float
+    shortest_s: float  # that the harmonics can explain
+
+
 def integrate_smoothly(
     equations: Equations, legs: Floats, start_s: float, state: Floats, stop_s: float, tolerance_m: float
 ) -> Trajectory | None:
     """Within one leg. None where this method does not apply, or cannot keep to the tolerance."""
+    if not (steps := steps_on(equations, start_s, state, stop_s)):
+        return None
     equations.legs[0] = legs[leg_at(legs, start_s)]
 
     def fly(knots_s: Floats) -> tuple[Trajectory, float]:
         dense, (error_m,) = fly_fixed_steps(state_rates, equations, knots_s, state)
         return Trajectory(knots_s, dense[0], is_fixed_step=True), error_m
 
-    return at_fixed_steps(fly, equations, start_s, state, stop_s, tolerance_m, _ORDER, _MOST_PIECES)
+    least_s = (stop_s - start_s) / (PIECE_STEPS * _MOST_PIECES)
+    return at_fixed_steps(fly, (start_s, stop_s), steps, least_s, tolerance_m, _ORDER)
 
 
 def at_fixed_steps(
-    fly: Flight,
-    equations: Equations,
-    start_s: float,
-    state: Floats,
-    stop_s: float,
-    tolerance_m: float,
-    order: int,
-    most_pieces: int,
+    fly: Flight, span_s: tuple[float, float], steps: Steps, least_s: float, tolerance_m: float, order: int
 ) -> Trajectory | None:
-    """Choose the step. The roughest part of the error goes as the step to the power ``order``."""
-    period_s, longest_s = _period_and_step_s(equations, start_s, state)
-    if period_s > stop_s - start_s:  # too short to repay the start
-        return None
-
-    def first_orbit(step_s: float) -> float:
-        pieces = math.ceil(period_s / (PIECE_STEPS * step_s))
-        return fly(start_s + PIECE_STEPS * step_s * np.arange(pieces + 1))[1]
-
-    degree = max(equations.gravity.earth.degree, equations.gravity.moon.degree)
-    shortest_s = longest_s / (4 + degree / 4)  # that the harmonics can explain
-    step_s = _trial_step_s(first_orbit, longest_s, shortest_s, tolerance_m, order)
-    least_s = max((stop_s - start_s) / (PIECE_STEPS * most_pieces), shortest_s if order < _ORDER else 0.0)
+    """Choose a step above ``least_s``. The roughest part of the error goes as its power ``order``."""
+    start_s, stop_s = span_s
+    step_s = _trial_step_s(fly, start_s, steps, tolerance_m, order)
     for _ in range(2):  # later orbits may be rougher than the first
         if not least_s < step_s:
             break
@@ -114,40 +109,42 @@ def at_fixed_steps(
     return None
 
 
-def _trial_step_s(
-    fly: Callable[[float], float], longest_s: float, shortest_s: float, tolerance_m: float, least_order: int
-) -> float:
-    """A step at which the error that ``fly`` returns is small enough, or else zero."""
-    step_s, order, before = longest_s, float(_ORDER), None
-    while step_s > shortest_s:
-        if (error_m := fly(step_s)) <= tolerance_m:
+def _trial_step_s(fly: Flight, start_s: float, steps: Steps, tolerance_m: float, least_order: int) -> float:
+    """A step that passes on the first orbit, or else zero."""
+    step_s, order, before = steps.longest_s, float(_ORDER), None
+    while step_s > steps.shortest_s:
+        pieces = math.ceil(steps.period_s / (PIECE_STEPS * step_s))
+        _, error_m = fly(start_s + PIECE_STEPS * step_s * np.arange(pieces + 1))
+        if error_m <= tolerance_m:
             return step_s
         if not math.isfinite(error_m):
             break
         if before:
             order = min(max(math.log(before[1] / error_m, before[0] / step_s), least_order), _ORDER)
-        if order < _ORDER and step_s * (tolerance_m / error_m) ** (1 / order) < shortest_s:
-            break
         before, step_s = (step_s, error_m), step_s * _step_factor(error_m, tolerance_m, order)
     return 0.0
 
 
 def _step_factor(error_m: float, tolerance_m: float, order: float) -> float:
-    return float(max(0.4, (_AIM * tolerance_m / error_m) ** (1 / order)))
+    return float(max(0.4, (AIM * tolerance_m / error_m) ** (1 / order)))
 
 
-def _period_and_step_s(equations: Equations, t_s: float, state: Floats) -> tuple[float, float]:
-    """Of the orbit about the centre, and the longest step on it. No period unless it is round enough."""
-    interpolate(equations.gravity.sky, t_s, equations.sky)
+def steps_on(equations: Equations, start_s: float, state: Floats, stop_s: float) -> Steps | None:
+    """None unless the orbit about the centre is round enough, and is flown for long enough."""
+    interpolate(equations.gravity.sky, start_s, equations.sky)
     gm_m3_s2 = equations.gravity.gm_m3_s2[MOON if any(body_position(equations.sky, EARTH)) else EARTH]
     r_m, v_m_s = state[: STATE.v_m_s], state[STATE.v_m_s : STATE.mass_kg]
     parameter_m = ((r_m @ r_m) * (v_m_s @ v_m_s) - (r_m @ v_m_s) ** 2) / gm_m3_s2
     eccentricity = math.sqrt(abs(1 - parameter_m * (2 / math.hypot(*r_m) - v_m_s @ v_m_s / gm_m3_s2)))
     if eccentricity > _MOST_ECCENTRIC:
-        return math.inf, 0.0
+        return None
     time_scale_s = math.sqrt((parameter_m / (1 + eccentricity)) ** 3 / gm_m3_s2)
     period_s = math.tau * time_scale_s / (1 - eccentricity) ** 1.5
-    return period_s, min(_LONGEST_STEP_RAD * time_scale_s, _LONGEST_STEP_S)
+    if period_s > stop_s - start_s:  # too short to repay the start
+        return None
+    degree = max(equations.gravity.earth.degree, equations.gravity.moon.degree)
+    longest_s = min(_LONGEST_STEP_RAD * time_scale_s, _LONGEST_STEP_S)
+    return Steps(period_s, time_scale_s, longest_s, longest_s / (4 + degree / 4))
 
 
 def fly_fixed_steps(

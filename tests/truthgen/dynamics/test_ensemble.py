@@ -16,6 +16,7 @@ from truthgen.reference.bodies import BODIES
 from truthgen.streams import Streams
 
 FULL = {"point_masses": ["sun", "moon"], "gravity": {"earth": {"degree": 32}}}
+LIT = FULL | {"radiation_pressure": {"area_m2": 1.0}}
 SPREAD = {"position_sigma_m": [3e3] * 3, "velocity_sigma_m_s": [3.0] * 3}
 THRUST = {"thrust_n": 0.2, "isp_s": 1500.0, "direction": "velocity"}
 CASES = {
@@ -56,6 +57,7 @@ def mission(campaign):
 
 def alone_and_adaptive(monkeypatch):
     monkeypatch.setattr(propagator, "integrate_smoothly", lambda *_: None)
+    monkeypatch.setattr(propagator, "integrate_split", lambda *_: None)
     monkeypatch.setattr(Ensemble, "_paces", [])
 
 
@@ -110,11 +112,12 @@ def test_no_bit_of_a_run_depends_on_its_batch(mission, case):
         assert one.dense.tobytes() == other.dense.tobytes() == ready.fly(streams).dense.tobytes()
 
 
-@pytest.mark.parametrize("forces", [FULL, FULL | {"radiation_pressure": {"area_m2": 1.0}}])
-def test_runs_far_from_the_leader_keep_their_accuracy(mission, monkeypatch, forces):
+@pytest.mark.parametrize(("forces", "split"), [(FULL, True), (LIT, True), (LIT, False)])
+def test_runs_far_from_the_leader_keep_their_accuracy(mission, monkeypatch, forces, split):
     """The leader is in a high circle, and some runs dive to under half its height."""
     tables = {
         "forces": forces,
+        "integrator": {"split": split},
         "initial_state": {"position_m": [1.2e7, 0.0, 0.0], "velocity_m_s": [0.0, 4000.0, 4150.0]},
         "dispersion": {"velocity_sigma_m_s": [500.0] * 3},
     }

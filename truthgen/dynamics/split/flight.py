@@ -68,16 +68,31 @@ def integrate_split(
     tolerance_m: float,
 ) -> Trajectory | None:
     """None where this method does not apply, or cannot keep to the tolerance."""
-    legs = legs_between(legs[None], start_s, stop_s)
-    if not is_thrust_steady(legs):
+    if not (steps := multistep.steps_on(equations, start_s, state, stop_s)):
         return None
+    legs = legs_between(legs[None], start_s, stop_s)
+    if parts.density.members:  # adaptive steps would call the atmosphere at every stage
+        steps = steps._replace(shortest_s=0.5 * steps.shortest_s)
+    least_s = max(steps.shortest_s, (stop_s - start_s) / (PIECE_STEPS * _MOST_PIECES))
+    random_m_s2 = abs(np.diff(fields(Leg, legs[0]).acceleration_m_s2, axis=0)).max(initial=0.0)
+    jump_m_s2 = max(random_m_s2, parts.sunlight_n / state[STATE.mass_kg])
+    if _step_across_s(jump_m_s2, steps, multistep.AIM * tolerance_m) < least_s or not is_thrust_steady(legs):
+        return None
+    # A shadow may never come, but the random accelerations will.
+    steps = steps._replace(
+        longest_s=min(steps.longest_s, _step_across_s(random_m_s2, steps, 0.5 * tolerance_m))
+    )
 
     def fly(knots_s: Floats) -> tuple[Trajectory, float]:
         (flown,), (error_m,) = fly_split(state_rates, equations, parts, legs, knots_s, state, tolerance_m)
         return flown, error_m
 
-    span = start_s, state, stop_s, tolerance_m
-    return multistep.at_fixed_steps(fly, equations, *span, _KINKED_ORDER, _MOST_PIECES)
+    return multistep.at_fixed_steps(fly, (start_s, stop_s), steps, least_s, tolerance_m, _KINKED_ORDER)
+
+
+def _step_across_s(jump_m_s2: float, steps: multistep.Steps, error_m: float) -> float:
+    """Roughly, the step at which a jump in a small force leaves that error through the gravity gradient."""
+    return (error_m * steps.time_scale_s**2 / jump_m_s2) ** (1 / _KINKED_ORDER) if jump_m_s2 else math.inf
 
 
 def legs_between(legs: Floats, start_s: float, stop_s: float) -> Floats:

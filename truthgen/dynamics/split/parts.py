@@ -6,10 +6,14 @@ import numpy as np
 
 from navcore.arrays import Floats
 from navcore.compiled.records import fields
+from navcore.constants import SOLAR_IRRADIANCE_W_M2, SPEED_OF_LIGHT_M_S
 from navcore.physics.terms import Linked, Terms
 from truthgen.dynamics.surfaces import nrlmsise
 from truthgen.dynamics.surfaces.activity import Activity
 from truthgen.dynamics.surfaces.exposure import Exposure
+from truthgen.dynamics.surfaces.plates import mean_cross_section_m2
+
+_PRESSURE_PA = SOLAR_IRRADIANCE_W_M2 / SPEED_OF_LIGHT_M_S
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,8 @@ class Parts:
     """What gives that density, if anything."""
     changes_s: Floats
     """When the atmosphere's indices change."""
+    sunlight_n: float
+    """Roughly, the force that a shadow takes away."""
 
     def linked(self, is_small: bool) -> Linked:
         entries, figures = self.terms.linked
@@ -40,6 +46,11 @@ def split_terms(terms: Terms, keys: tuple[str, ...], exposures: dict[str, Exposu
             members[key] = replace(exposure, air=air._replace(is_handed=True)).term()
             density = Terms((nrlmsise.log_density_term(air.activity, air.is_three_hourly),))
             changes_s = fields(Activity, air.activity).start_s[1:]
+    sunlight_n = sum(_PRESSURE_PA * _area_m2(one) for one in exposures.values() if not one.air)
     is_small = tuple(key in exposures for key in keys)
-    parts = Parts(replace(terms, members=tuple(members.values())), is_small, density, changes_s)
+    parts = Parts(replace(terms, members=tuple(members.values())), is_small, density, changes_s, sunlight_n)
     return parts if parts.rest.is_smooth else None
+
+
+def _area_m2(exposure: Exposure) -> float:
+    return exposure.size * (mean_cross_section_m2(exposure.plates) if exposure.has_plates else 1.0)
