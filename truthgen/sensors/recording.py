@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from navcore.arrays import Floats, Ints
+from navcore.arrays import Bools, Floats, Ints
 from navcore.columns import TIME, Columns, select_rows, with_unit
 from navcore.constants import NS_PER_S
 from navcore.dataset.manifest import Origin, Quantity, SensorRecord
@@ -120,28 +120,37 @@ class Recorder:
             tables = {sensor_table(kind, self.name): one for kind, one in told.items()}
             return {f"{MEASUREMENTS}/{self.name}": self.measured, **tables}, []
         (instrument, records), own = self.faults.placed(streams), streams.within("sensors", self.name)
-        t_ns, table = self._times_ns(flight), f"{MEASUREMENTS}/{self.name}"
+        t_ns = self._times_ns(flight)
         observation = instrument.observe(flight, t_ns / NS_PER_S, own)
         dropped = np.zeros(len(t_ns), bool)
         if self.sensor.dropouts.probability:
             dropped = draw_dropouts(self.sensor.dropouts, t_ns / NS_PER_S, own.generator("dropouts"))
-        t_ns, dropped, sigmas = (
-            t_ns[observation.sample],
-            dropped[observation.sample],
-            self._sigmas(observation),
-        )
+        t_ns, dropped = t_ns[observation.sample], dropped[observation.sample]
         tables = {sensor_table(kind, self.name): one for kind, one in observation.onboard_tables.items()}
-        if not self.faults.facts:
-            measured, truth = self._tabulate(observation, t_ns, sigmas, sigmas, own)
-            truth["dropped"] = dropped
-            return {table: select_rows(measured, ~dropped), f"{TRUTH}/{self.name}": truth, **tables}, []
+        if self.faults.facts:
+            faulty, upsets = self._with_faults(instrument, flight, observation, t_ns, dropped, streams)
+            return tables | faulty, records + upsets
+        sigmas = self._sigmas(observation)
+        measured, truth = self._tabulate(observation, t_ns, sigmas, sigmas, own)
+        return self._filed(measured, truth | {"dropped": dropped}) | tables, []
 
+    def _with_faults(
+        self,
+        instrument: Instrument,
+        flight: Flight,
+        observation: Observation,
+        t_ns: Ints,
+        dropped: Bools,
+        streams: Streams,
+    ) -> tuple[dict[str, Columns], list[Record]]:
+        """Also the tables as they would be if the faults were known."""
+        own, sigmas = streams.within("sensors", self.name), self._sigmas(observation)
         upsets = self.faults.upsets(observation, t_ns / NS_PER_S, streams)
         true_sigmas = {
             name: sigmas[name] * upsets.gains[column] for name, column in self.faults.columns.items()
         }
         sound, _ = self._tabulate(observation, t_ns, true_sigmas, true_sigmas, own)
-        tables[informed_table(table)] = select_rows(sound, ~dropped)
+        tables = {informed_table(f"{MEASUREMENTS}/{self.name}"): select_rows(sound, ~dropped)}
         for kind, sites in instrument.onboard_tables.items():
             if sites is not self.instrument.onboard_tables[kind]:
                 tables[informed_table(sensor_table(kind, self.name))] = sites
@@ -155,8 +164,11 @@ class Recorder:
         measured, truth = self.faults.misreported(
             observation, upsets, measured, truth | {"dropped": dropped | lost}
         )
-        tables |= {table: select_rows(measured, ~truth["dropped"]), f"{TRUTH}/{self.name}": truth}
-        return tables, records + upsets.records
+        return tables | self._filed(measured, truth), upsets.records
+
+    def _filed(self, measured: Columns, truth: Columns) -> dict[str, Columns]:
+        kept = select_rows(measured, ~truth["dropped"])
+        return {f"{MEASUREMENTS}/{self.name}": kept, f"{TRUTH}/{self.name}": truth}
 
     def _sigmas(self, observation: Observation) -> dict[str, Floats]:
         """Of each quantity's white noise, as it is stated."""
