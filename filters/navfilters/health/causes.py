@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from navcore.arrays import Bools, Ints
+from navcore.arrays import Bools, Floats, Ints
 from navcore.columns import select_rows
 from navcore.compiled.records import fields
 from navcore.dataset import onboard
@@ -20,6 +20,8 @@ _MISFIT_NIS = 9.0
 _SOON = 5  # epochs of a channel
 _GAP = 10.0  # times its usual interval
 _FITS = 0.05  # the largest share of misfits among rows that fit
+_MOMENT_S = 120.0  # too short for an error of the orbit to change its sign
+_LEAST_PAIRS, _SAME_SIGNS = 20, 0.7  # noise has half of them alike, and a wrong estimate nearly all
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,10 @@ def cause_of_misfit(evidence: Evidence, stretch: Ints) -> str:
     misfit = ~(notes.nis <= _MISFIT_NIS)
     if np.sum(~np.isfinite(notes.nis[stretch])) > 0.5 * misfit[stretch].sum():
         return f"the model of {sensor} has no answer there, as when the estimate is off its map"
-    if label := _only_label(evidence, sensor, stretch, misfit):
+    labels = row_labels(select_rows(evidence.data.identified(sensor, evidence.run), rows.sample[stretch]))
+    if label := _only_label(labels, misfit[stretch]):
         return f"{label} has an error that the dataset does not state, since the others of {sensor} fit"
-    if _is_scattered(misfit[stretch]):
+    if _is_scattered(misfit[stretch]) or _flickers(labels, rows.t_s[stretch], notes.before[stretch]):
         return f"{sensor} has outliers or noise that the dataset does not state; see noise_scales"
     if cause := _event_before(evidence, stretch):
         return cause
@@ -63,10 +66,8 @@ def cause_of_misfit(evidence: Evidence, stretch: Ints) -> str:
     )
 
 
-def _only_label(evidence: Evidence, sensor: str, stretch: Ints, misfit: Bools) -> str:
+def _only_label(labels: np.ndarray, bad: Bools) -> str:
     """The one station, star or satellite that does not fit while others do, if there is one."""
-    table = evidence.data.identified(sensor, evidence.run)
-    labels, bad = row_labels(select_rows(table, evidence.rows.sample[stretch])), misfit[stretch]
     names, counts = np.unique(labels[bad], return_counts=True)
     if not len(names):
         return ""
@@ -79,6 +80,15 @@ def _is_scattered(misfit: Bools) -> bool:
     """Noise puts misfits anywhere. A wrong estimate puts them side by side."""
     follows = misfit[1:][misfit[:-1]]
     return bool(misfit.mean() < 0.5 and len(follows) and follows.mean() < 2 * misfit.mean())
+
+
+def _flickers(labels: np.ndarray, t_s: Floats, residuals: Floats) -> bool:
+    """Noise so large that most rows misfit still changes its sign from one reading to the next."""
+    order = np.lexsort((t_s, labels))
+    labels, t_s, residuals = labels[order], t_s[order], residuals[order]
+    products = residuals[1:] * residuals[:-1]
+    pairs = products[(labels[1:] == labels[:-1]) & (np.diff(t_s) <= _MOMENT_S) & np.isfinite(products)]
+    return bool(len(pairs) >= _LEAST_PAIRS and np.mean(pairs > 0) < _SAME_SIGNS)
 
 
 def _event_before(evidence: Evidence, stretch: Ints) -> str:

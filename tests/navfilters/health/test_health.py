@@ -92,6 +92,13 @@ def test_a_station_that_goes_wrong_is_named(generated, estimator, monkeypatch):
     assert trouble.cause.startswith("B has an error")
 
 
+def test_noise_that_swamps_the_gate_is_blamed_and_not_the_gap_before_it(tmp_path):
+    dataset = truthgen.generate("hard-noise", tmp_path / "d", runs=1)
+    with pytest.warns(navfilters.ResultWarning):
+        troubles = navfilters.run(dataset, tmp_path / "r", ["ekf"])["ekf"].troubles
+    assert troubles and all("noise that the dataset does not state" in one.cause for one in troubles)
+
+
 def test_thousands_of_runs_make_a_few_lines(wide):
     manifest = wide.manifest.model_copy(update={"runs": 5000})
     troubles = [
