@@ -108,7 +108,7 @@ def costs_s(name: str, data: list[str]) -> tuple[list[float], float]:
 
 
 def _milliseconds(seconds: float) -> str:
-    return f"{1e3 * seconds:.{int(seconds < 0.01)}f}"
+    return f"{1e3 * seconds:.{int(seconds < 0.00995)}f}"
 
 
 def main() -> None:

@@ -46,7 +46,7 @@ def _advance(
 ) -> None:
     """Nystrom's method of the fourth order, with each column of the matrix in a lane."""
     t_s, r, v = knots_s[0], _in_lanes(rows), _in_lanes(rows[3:])
-    step = _locate(knots_s, dense, np.int64(0), t_s, work.r_m)
+    step = _locate(knots_s, dense, 0, t_s, work.r_m)
     gradient_s2 = _gradient_s2(gravity, t_s, work)
     while t_s < stop_s:
         end_s = min(t_s + step_rad * orbital_time_scale_s(gravity, work.sky, load(work.r_m, 0)), stop_s)

@@ -106,7 +106,7 @@ class CrossingControl:
         """
         aim = ahead[-1]
         coast = coast or self._flown(start, np.zeros(3), aim)
-        trial = coast and self._judged(np.zeros(3), coast, aim)
+        trial = self._judged(np.zeros(3), coast, aim)
         if len(ahead) > 1 and not (trial and self._is_near(trial.crossing, aim)):
             earlier = self._matched(start, ahead[:-1], coast)
             trial = earlier and self._tried(start, earlier.delta_v_m_s, aim)
@@ -117,8 +117,7 @@ class CrossingControl:
         return bool(miss_m_s < _NEAR * abs(aim.orbit[_VY]))
 
     def _tried(self, start: Point, delta_v_m_s: Floats, aim: Crossing) -> _Trial | None:
-        path = self._flown(start, delta_v_m_s, aim)
-        return path and self._judged(delta_v_m_s, path, aim)
+        return self._judged(delta_v_m_s, self._flown(start, delta_v_m_s, aim), aim)
 
     def _flown(self, start: Point, delta_v_m_s: Floats, aim: Crossing) -> Trajectory | None:
         state = start.state.copy()
@@ -128,7 +127,9 @@ class CrossingControl:
         except SolverError:  # through the Moon's centre
             return None
 
-    def _judged(self, delta_v_m_s: Floats, path: Trajectory, aim: Crossing) -> _Trial | None:
+    def _judged(self, delta_v_m_s: Floats, path: Trajectory | None, aim: Crossing) -> _Trial | None:
+        if path is None:
+            return None
         found = crossing_near(path, self.frames, aim.t_s, self.window_s)
         return _Trial(delta_v_m_s, path, found) if found and found.orbit[_VY] * aim.orbit[_VY] > 0 else None
 

@@ -92,7 +92,7 @@ def _weights(slopes: Floats) -> Floats:
 
 
 def _weighed_step(slopes: Floats, missed: Floats, weights: Floats) -> Floats:
-    return np.linalg.lstsq(weights[:, None] * slopes, -weights * missed, rcond=1e-9)[0]
+    return np.linalg.lstsq(weights[:, None] * slopes, -weights * missed, rcond=1e-9)[0].astype(float)
 
 
 def nearest_roots(conditions: Conditions, starts: Floats, speed_m_s: float, iterations: int) -> Floats:
