@@ -15,7 +15,12 @@ from navcore.terminal import output_option, overwrite_option, progress_bars, set
 )
 @set_option
 @overwrite_option
-def transfer(problem: str, out: Path, seed: int, overrides: tuple[str, ...], overwrite: bool) -> None:
+@click.option(
+    "--workers", type=click.IntRange(min=1), metavar="N", help="Share the search among N processes."
+)
+def transfer(
+    problem: str, out: Path, seed: int, overrides: tuple[str, ...], overwrite: bool, workers: int | None
+) -> None:
     """Find a minimum-fuel low-thrust transfer.
 
     NAME is a standard problem, such as gto-nrho or gto-halo; FILE is a TOML file of your own.
@@ -24,7 +29,13 @@ def transfer(problem: str, out: Path, seed: int, overrides: tuple[str, ...], ove
 
     with progress_bars() as progress:
         best = run_transfer(
-            problem, out, seed=seed, overrides=overrides, overwrite=overwrite, progress=progress
+            problem,
+            out,
+            seed=seed,
+            overrides=overrides,
+            overwrite=overwrite,
+            progress=progress,
+            workers=workers,
         )
     click.echo("Local minima met:\n   fuel, kg     days  turns  burns  from the Moon, km")
     for minimum in best.local_minima:

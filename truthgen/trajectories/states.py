@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-import spiceypy
 
 from navcore.arrays import Floats
 from navcore.compiled.records import width
@@ -13,15 +12,16 @@ from navcore.physics.commands import MOTION, Motion
 from navcore.physics.ephemeris import MOON_ME
 from navcore.physics.rotating import EARTH_MOON_ROTATING, rotating_frame
 from truthgen.reference.bodies import BODIES
+from truthgen.reference.conics import conic_state
 from truthgen.reference.earth_orientation import equator_of_date_to_icrf
 from truthgen.reference.world import World
-from truthgen.trajectories.settings.initial_state import Dispersion, Elements, InitialState
+from truthgen.trajectories.settings.initial_state import Dispersion, InitialState
 
 
 def initial_orbit(given: InitialState, gm_m3_s2: float, world: World) -> Floats:
     """Position and velocity from the dataset's centre, on ICRF axes."""
     if given.elements:
-        orbit = _orbit_of(given.elements, gm_m3_s2, BODIES[given.center].radius_m)
+        orbit = conic_state(given.elements, gm_m3_s2, BODIES[given.center].radius_m, "initial_state")
     else:
         orbit = np.concatenate([given.position_m or (), given.velocity_m_s or ()])
     if given.frame == EARTH_MOON_ROTATING:
@@ -69,34 +69,6 @@ def _check_above_ground(state: Floats, bodies_m: dict[str, Floats], key: str) ->
             raise ConfigError(
                 f"{key}: the start is inside the {body}, {distance_m:.7g} m from its centre{hint}"
             )
-
-
-def _orbit_of(elements: Elements, gm_m3_s2: float, radius_m: float) -> Floats:
-    e = elements.eccentricity
-    if elements.semi_major_axis_m is not None:
-        periapsis_m = elements.semi_major_axis_m * (1 - e)
-    else:
-        periapsis_m = radius_m + (elements.periapsis_altitude_m or 0.0)
-    if periapsis_m <= 0:
-        raise ConfigError("initial_state.elements.periapsis_altitude_m: it is below the body's centre")
-    node, inclination, argument, mean_anomaly = np.radians(
-        [
-            elements.ascending_node_deg,
-            elements.inclination_deg,
-            elements.periapsis_argument_deg,
-            elements.mean_anomaly_deg or 0.0,
-        ]
-    )
-    if elements.true_anomaly_deg is None:
-        conic = np.array([periapsis_m, e, inclination, node, argument, mean_anomaly, 0.0, gm_m3_s2])
-        return np.array(spiceypy.conics(conic, elements.time_since_periapsis_s or 0.0))
-    anomaly, parameter_m = math.radians(elements.true_anomaly_deg), periapsis_m * (1 + e)
-    cos, sin = math.cos(anomaly), math.sin(anomaly)
-    in_plane = [
-        np.array([cos, sin, 0.0]) * parameter_m / (1 + e * cos),
-        np.array([-sin, e + cos, 0.0]) * math.sqrt(gm_m3_s2 / parameter_m),
-    ]
-    return (in_plane @ spiceypy.eul2m(argument, inclination, node, 3, 1, 3)).ravel()
 
 
 def frame_axes(frame: str, orbit: Floats) -> Floats:

@@ -29,12 +29,13 @@ def run_transfer(
     overrides: Overrides = (),
     overwrite: bool = False,
     progress: Progress = silent,
+    workers: int | None = None,
 ) -> Transfer:
     """Load a problem, solve it and write the result. The folder is checked before the search starts."""
     problem = load_problem(source, overrides)
     # Making the folder first shows at once if it cannot be made.
     with atomic_folder(Path(out), overwrite, _is_ours) as staging:
-        transfer = solve_transfer(problem, seed, progress)
+        transfer = solve_transfer(problem, seed, progress, workers=workers)
         _fill(staging, transfer, source)
     return transfer
 

@@ -24,14 +24,11 @@ from navcore.text.config import (
     validate,
 )
 from truthgen.packaged import TRANSFERS, resolve
+from truthgen.reference.conics import Elements
 from truthgen.reference.halo_settings import Halo as Halo
 from truthgen.transfer.dynamics import POSITION, VELOCITY
 
 Seven = Annotated[tuple[Number, ...], Field(min_length=7, max_length=7)]
-
-# Beyond these, the orbital-element co-states in which the search runs lose their meaning.
-_MAX_CLIMB_DEG = 1.0
-_MIN_ECCENTRICITY = 0.01
 
 # Far outside real use, so that a value in the wrong unit is refused at once and not after a long search.
 _MAX_ACCELERATION_M_S2 = 10.0
@@ -109,29 +106,29 @@ class System(Section):
         return position_lu, state[..., VELOCITY] + np.cross([0.0, 0.0, 1.0], position_lu)
 
 
-class Departure(Section):
-    """A perigee, in the rotating barycentric frame."""
-
-    position_lu: Canonical
-    velocity_lu_tu: Canonical
-
-    @property
-    def state(self) -> Floats:
-        return np.array([*self.position_lu, *self.velocity_lu_tu])
-
-
-class Target(Section):
-    """A state in the rotating barycentric frame, or a point on a halo orbit."""
+class Place(Section):
+    """A state in the rotating barycentric frame, a point on a halo orbit, or osculating elements."""
 
     position_lu: Canonical | None = None
     velocity_lu_tu: Canonical | None = None
     halo: Halo | None = None
+    elements: Elements | None = None
+    """On the axes that the rotating frame has at that moment, so that the Moon's orbit is the equator."""
+    center: Literal["earth", "moon"] | None = None
+    """Of the elements; by default, the Earth."""
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
-        self.require_one_of("position_lu", "halo")
-        self.require_one_of("velocity_lu_tu", "halo")
+        self.require_one_of("position_lu", "halo", "elements")
+        self.require_one_of("velocity_lu_tu", "halo", "elements")
+        if self.center and not self.elements:
+            raise ValueError("center goes only with elements; a position is from the barycentre")
         return self
+
+    @property
+    def state(self) -> Floats:
+        """The position and velocity, where they are what was given."""
+        return np.concatenate([self.position_lu or (), self.velocity_lu_tu or ()])
 
 
 class FlightPlan(Section):
@@ -142,6 +139,8 @@ class FlightPlan(Section):
     """Turns about the Earth in the rotating frame; by default, whatever is cheapest."""
     min_moon_distance_m: NonNegative = 0.0
     """Solutions that come nearer the Moon's centre are dropped."""
+    min_flyby_altitude_m: NonNegative | None = None
+    """The same limit as a height above the Moon's surface. If it is given, the other does not apply."""
 
     @model_validator(mode="after")
     def _leaves_time(self) -> Self:
@@ -151,10 +150,10 @@ class FlightPlan(Section):
 
 
 class Search(Section):
-    lower: Seven
-    """Corner of the swarm's box, in the co-states of `truthgen.transfer.elements`."""
-    upper: Seven
-    scale: Annotated[tuple[Positive, ...], Field(min_length=7, max_length=7)]
+    lower: Seven | None = None
+    """Corner of the swarm's box, in the co-states of `truthgen.transfer.elements`; by default, scaled."""
+    upper: Seven | None = None
+    scale: Annotated[tuple[Positive, ...], Field(min_length=7, max_length=7)] | None = None
     """A typical size of each of those co-states."""
     box_isp_s: Positive | None = None
     """The specific impulse that those three suit; they are rescaled for any other."""
@@ -164,7 +163,7 @@ class Search(Section):
     """Held while the time of flight goes from `start_days` to the problem's."""
     particles: Annotated[int, Strict(), Field(ge=3, le=100_000)] = 100
     iterations: Count = 40
-    starts: PositiveCount = 30
+    starts: PositiveCount = 20
     """Particles to shoot from."""
     prefer: Literal["least-fuel", "most-turns"] = "least-fuel"
     """Which minimum-energy solutions to continue first."""
@@ -173,9 +172,13 @@ class Search(Section):
     swarms: PositiveCount = 3
     """Or else after this many swarms."""
 
+    @property
+    def has_box(self) -> bool:
+        return bool(self.lower or self.upper or self.scale)
+
     @model_validator(mode="after")
     def _is_a_box(self) -> Self:
-        if any(low > high for low, high in zip(self.lower, self.upper, strict=True)):
+        if self.lower and self.upper and np.greater(self.lower, self.upper).any():
             raise ValueError("no entry of lower may exceed that of upper")
         return self
 
@@ -187,14 +190,22 @@ class Problem(Section):
     description: str = ""
     spacecraft: Spacecraft
     system: System
-    departure: Departure
-    target: Target
+    departure: Place
+    target: Place
     flight: FlightPlan
-    search: Search
+    search: Search = Search()
 
     @property
     def exhaust_speed_m_s(self) -> float:
         return self.spacecraft.isp_s * self.system.g0_m_s2
+
+    @property
+    def moon_limit(self) -> tuple[str, float]:
+        """The key that says how near the Moon a transfer may come, and that distance (m) from its centre."""
+        radius_m, altitude_m = self.system.moon_radius_m, self.flight.min_flyby_altitude_m
+        if altitude_m is None:
+            return "flight.min_moon_distance_m", max(self.flight.min_moon_distance_m, radius_m)
+        return "flight.min_flyby_altitude_m", radius_m + altitude_m
 
     def obstruction(self, position_lu: Floats) -> str | None:
         """Why a transfer may not pass through this position, if it may not."""
@@ -203,28 +214,13 @@ class Problem(Section):
             return "is inside the Earth"
         if moon_m <= self.system.moon_radius_m:
             return "is inside the Moon"
-        if moon_m < self.flight.min_moon_distance_m:
-            return f"is {moon_m:.0f} m from the Moon's centre, within flight.min_moon_distance_m"
-        return None
+        key, limit_m = self.moon_limit
+        return f"is {moon_m:.0f} m from the Moon's centre, within {key}" if moon_m < limit_m else None
 
     @model_validator(mode="after")
-    def _departs_from_perigee(self) -> Self:
-        if obstruction := self.obstruction(self.departure.state[POSITION]):
+    def _departs_in_the_open(self) -> Self:
+        if self.departure.position_lu and (obstruction := self.obstruction(self.departure.state[POSITION])):
             raise ValueError(f"departure {obstruction}")
-        position_lu, velocity_lu_tu = self.system.geocentric(self.departure.state)
-        momentum = math.hypot(*np.cross(position_lu, velocity_lu_tu))
-        climb_deg = math.degrees(math.atan2(position_lu @ velocity_lu_tu, momentum))
-        eccentricity = momentum**2 / ((1 - self.system.mass_ratio) * math.hypot(*position_lu)) - 1
-        if abs(climb_deg) > _MAX_CLIMB_DEG:
-            raise ValueError(
-                f"departure must be at perigee, but its flight-path angle is {climb_deg:.1f} deg "
-                f"(at most {_MAX_CLIMB_DEG:g} is accepted)"
-            )
-        if eccentricity < _MIN_ECCENTRICITY:
-            raise ValueError(
-                f"departure must be at the perigee of an orbit of eccentricity {_MIN_ECCENTRICITY} or more, "
-                "not at an apogee or on a circular orbit"
-            )
         return self
 
 

@@ -24,6 +24,7 @@ from truthgen.transfer.dynamics import (
     COAST,
     EARTH,
     MOON,
+    ORBIT,
     SIZE,
     Model,
     offset_from,
@@ -35,9 +36,6 @@ from truthgen.transfer.dynamics import (
 from truthgen.transfer.events import first_switch, may_switch, passes_periapsis, periapsis, turns_made
 
 LIGHTEST_MASS = 0.1  # of the mass at departure; the equations are singular at 0
-_PERIGEE_LIMIT_LU = 0.5  # beyond it, a least distance from the Earth is the Moon's doing
-_DEPARTURE_TU = 1e-3  # a perigee this early is the departure itself
-_MAX_PERIGEES = 2000
 _FIRST_STEP_TU = 1e-4
 _MAX_ATTEMPTS = 200_000  # of a step; enough for about 2000 turns
 
@@ -52,7 +50,18 @@ class Flight(NamedTuple):
     turns: int
     closest_earth_lu: float
     closest_moon_lu: float
-    perigees_tu: Floats  # times of the first _MAX_PERIGEES after departure
+
+
+class Legs(NamedTuple):
+    """The ends of several propagations."""
+
+    ends: Floats  # (legs, SIZE)
+    end_rates: Floats  # (legs, SIZE)
+    transitions: Floats  # (legs, SIZE, SIZE), or (legs, SIZE, 0) if they were not asked for
+    are_whole: bool  # none stopped early
+    turns: int
+    closest_earth_lu: float
+    closest_moon_lu: float
 
 
 class _Workspace(NamedTuple):
@@ -62,8 +71,6 @@ class _Workspace(NamedTuple):
     point: Floats
     tolerances: Floats
     closest_lu: Floats  # by body
-    perigees_tu: Floats
-    perigee_count: Ints  # (1,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +112,34 @@ def trace(model: Model, y: Floats, duration_tu: float, tolerance: float) -> Path
     return path
 
 
+def fly_legs(
+    model: Model, starts: Floats, durations_tu: Floats, tolerance: float, with_transitions: bool = False
+) -> Legs:
+    """Fly from each row of ``starts``."""
+    y = np.hstack([starts, np.tile(np.eye(SIZE).ravel(), (len(starts), int(with_transitions)))])
+    address, work, path = _rates_address(), _workspace(y.shape[1]), _empty_path(0)
+    record, end_rates, turns = (path.knots_tu, path.regimes, path.dense), np.empty_like(starts), 0
+    are_whole = True
+    for leg, duration_tu in enumerate(durations_tu.tolist()):
+        t_tu, _, leg_turns = _integrate(address, model, y[leg], duration_tu, tolerance, work, record)
+        are_whole &= t_tu >= duration_tu
+        end_rates[leg] = work.stages[0, :SIZE]
+        turns += leg_turns
+    transitions = y[:, SIZE:].reshape(len(y), -1, SIZE).transpose(0, 2, 1)
+    return Legs(y[:, :SIZE], end_rates, transitions, are_whole, turns, *work.closest_lu.tolist())
+
+
+def coast(model: Model, state: Floats, duration_tu: float, tolerance: float) -> Flight:
+    """Fly a position and velocity past point masses with the engine off, forward or back in time."""
+    mirror = np.ones(SIZE)
+    if duration_tu < 0.0:  # the way back is the mirror image, in the x-z plane, of a way forward
+        mirror[ORBIT] = 1.0, -1.0, 1.0, -1.0, 1.0, -1.0
+    y = np.zeros(SIZE)
+    y[ORBIT], y[AT.mass] = state, 1.0
+    flight = propagate(Model(model.mass_ratio, 0.0, 0.0, 0.0, 0.0), mirror * y, abs(duration_tu), tolerance)
+    return flight._replace(y=mirror * flight.y)
+
+
 def _empty_path(steps: int) -> Path:
     return Path(np.zeros(steps + 1), np.empty(steps, np.int64), np.empty((steps, DENSE_TERMS, SIZE)))
 
@@ -114,23 +149,22 @@ def _rates_address() -> int:
     return address_of(rates, (Model(0.0, 0.0, 0.0, 0.0, 0.0), COAST), 0.0, np.empty(0), np.empty(0))
 
 
-def _fly(model: Model, y: Floats, duration_tu: float, tolerance: float, path: Path) -> Flight:
-    work = _Workspace(
-        stages=np.empty((STAGES, y.size)),
-        y_new=np.empty(y.size),
+def _workspace(size: int) -> _Workspace:
+    return _Workspace(
+        stages=np.empty((STAGES, size)),
+        y_new=np.empty(size),
         dense=np.empty((DENSE_TERMS, SIZE)),
         point=np.empty(SIZE),
         tolerances=np.empty(SIZE),
-        closest_lu=np.array([norm(offset_from(model, body, y)) for body in (EARTH, MOON)]),
-        perigees_tu=np.empty(_MAX_PERIGEES),
-        perigee_count=np.zeros(1, np.int64),
+        closest_lu=np.full(2, np.inf),
     )
-    record = (path.knots_tu, path.regimes, path.dense)
+
+
+def _fly(model: Model, y: Floats, duration_tu: float, tolerance: float, path: Path) -> Flight:
+    work, record = _workspace(y.size), (path.knots_tu, path.regimes, path.dense)
     t_tu, steps, turns = _integrate(_rates_address(), model, y, float(duration_tu), tolerance, work, record)
-    variations = y[SIZE:].reshape(-1, SIZE).T
     earth_lu, moon_lu = work.closest_lu.tolist()
-    perigees_tu = work.perigees_tu[: work.perigee_count[0]]
-    return Flight(y[:SIZE], variations, duration_tu - t_tu, steps, turns, earth_lu, moon_lu, perigees_tu)
+    return Flight(y[:SIZE], y[SIZE:].reshape(-1, SIZE).T, duration_tu - t_tu, steps, turns, earth_lu, moon_lu)
 
 
 @kernel
@@ -147,6 +181,8 @@ def _integrate(
     knots_tu, regimes, dense = record
     t_tu, trial_tu, steps, turns = 0.0, _FIRST_STEP_TU, 0, 0
     regime = regime_at(model, y)
+    for body in range(2):
+        work.closest_lu[body] = min(work.closest_lu[body], norm(offset_from(model, body, y)))
     call(address, ((model, regime), t_tu, y, work.stages[0]))
     for _ in range(_MAX_ATTEMPTS):
         arc, left_tu = (model, regime), duration_tu - t_tu
@@ -156,7 +192,7 @@ def _integrate(
         if not error <= 1.0:
             continue
         step_tu, following = _stop_at_switch(address, arc, y, step_tu, work)
-        if not _stays_clear(address, arc, t_tu, y, step_tu, work) or work.y_new[AT.mass] < LIGHTEST_MASS:
+        if not _stays_clear(address, arc, y, step_tu, work) or work.y_new[AT.mass] < LIGHTEST_MASS:
             break
         turns += turns_made(model, y, work.y_new)
         reached_tu = duration_tu if step_tu == left_tu else t_tu + step_tu
@@ -208,27 +244,16 @@ def _stop_at_switch(
 
 
 @kernel
-def _stays_clear(
-    address: int, arc: tuple[Model, int], t_tu: float, y: Floats, step_tu: float, work: _Workspace
-) -> bool:
+def _stays_clear(address: int, arc: tuple[Model, int], y: Floats, step_tu: float, work: _Workspace) -> bool:
     """Note the step's close approaches, and say whether they are above both surfaces."""
     model = arc[0]
     for body in range(2):
         distance_lu = norm(offset_from(model, body, work.y_new))
         if passes_periapsis(model, body, y, work.y_new):
             _fit(address, arc, y, step_tu, work, work.dense)
-            fraction, distance_lu = periapsis(model, body, work.dense, work.point)
-            if body == EARTH and distance_lu < _PERIGEE_LIMIT_LU:
-                _note_perigee(t_tu + fraction * step_tu, work)
+            distance_lu = periapsis(model, body, work.dense, work.point)[1]
         work.closest_lu[body] = min(work.closest_lu[body], distance_lu)
     return work.closest_lu[EARTH] > model.earth_radius_lu and work.closest_lu[MOON] > model.moon_radius_lu
-
-
-@kernel
-def _note_perigee(t_tu: float, work: _Workspace) -> None:
-    if t_tu > _DEPARTURE_TU and work.perigee_count[0] < _MAX_PERIGEES:
-        work.perigees_tu[work.perigee_count[0]] = t_tu
-        work.perigee_count[0] += 1
 
 
 @kernel

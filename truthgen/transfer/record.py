@@ -14,7 +14,8 @@ from navcore import __version__
 from navcore.errors import ConfigError, DataError, UserError
 from navcore.text.config import Count, Number, Positive, validate
 from navcore.text.decoding import read_text
-from truthgen.transfer.dynamics import ORBIT, POSITION, VELOCITY
+from truthgen.transfer.dynamics import ORBIT, POSITION, SIZE, VELOCITY
+from truthgen.transfer.finishing import chain_of, in_legs
 from truthgen.transfer.problem import Problem, Seven
 from truthgen.transfer.recipe import command_for
 from truthgen.transfer.shooting import fuel_case, polish
@@ -39,6 +40,7 @@ class _Record(BaseModel):
     burns: Count
     turns: Annotated[int, Field(strict=True)]
     costates: Seven
+    restarts: tuple[Annotated[tuple[Number, ...], Field(min_length=SIZE + 1, max_length=SIZE + 1)], ...] = ()
     local_minima: tuple[LocalMinimum, ...]
     problem: Problem
     seed: Count
@@ -48,6 +50,7 @@ def as_record(transfer: Transfer, source: str | Path | None = None) -> dict[str,
     """The contents of transfer.json. ``source`` is the name or file that the problem was loaded from."""
     problem, system = transfer.problem, transfer.problem.system
     miss = transfer.shot.flight.y[ORBIT] - transfer.shot.case.arrival[ORBIT]
+    restarts = transfer.shot.restarts
     return {
         "format_version": FORMAT_VERSION,
         "fuel_kg": transfer.fuel_kg,
@@ -67,7 +70,7 @@ def as_record(transfer: Transfer, source: str | Path | None = None) -> dict[str,
         "burn_intervals_s": transfer.burn_intervals_s.tolist(),
         "local_minima": [asdict(minimum) for minimum in transfer.local_minima],
         "problem": problem.model_dump(mode="json", exclude_none=True),
-    }
+    } | ({} if restarts is None else {"restarts": restarts.tolist()})
 
 
 def read_transfer(path: str | Path) -> Transfer:
@@ -82,7 +85,10 @@ def read_transfer(path: str | Path) -> Transfer:
         case = fuel_case(problem).with_duration(days / problem.system.time_unit_days)
     except UserError as error:
         raise DataError(f"{file}: {error}") from None
-    solution = polish(case, np.array(record.costates))
+    if record.restarts:
+        solution = in_legs(chain_of(case, np.array(record.costates), np.array(record.restarts)))
+    else:
+        solution = polish(case, np.array(record.costates))
     advice = "solve it again with `truthgen transfer`"
     if not solution.is_final:
         raise DataError(
@@ -112,6 +118,10 @@ def _parse(file: Path) -> _Record:
         raise DataError(str(error)) from None
     if max(map(abs, record.costates)) > _MAX_COSTATE:
         raise DataError(f"{file}: costates: no solution has one above {_MAX_COSTATE:g}")
+    times_tu = [0.0, *(row[0] for row in record.restarts)]
+    times_tu.append(record.time_of_flight_days / record.problem.system.time_unit_days)
+    if min(np.diff(times_tu)) <= 0.0 or np.abs(record.restarts).max(initial=0.0) > _MAX_COSTATE:
+        raise DataError(f"{file}: restarts: should be in order within the flight, in canonical units")
     plan = record.problem.flight
     if round(abs(record.time_of_flight_days - plan.time_of_flight_days) - plan.time_slack_days, 9) > 0:
         raise DataError(f"{file}: time_of_flight_days is outside the range that problem.flight allows")

@@ -1,218 +1,269 @@
 """The whole search: from random co-states to the cheapest minimum-fuel transfer that they lead to."""
 
-from collections.abc import Iterator
+import functools
+import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 
+from navcore.arrays import Floats
 from navcore.errors import ConfigError, SolverError
-from navcore.progress import Progress, silent, track
-from truthgen.transfer.continuation import (
-    Stalled,
-    best_duration,
-    change_duration,
-    change_smoothing,
-    change_turns,
-)
+from navcore.progress import Progress, silent
+from navcore.workers import Workers, open_workers
+from truthgen.transfer.arclength import Stalled
+from truthgen.transfer.box import easy_duration_tu, search_box, speed_change_lu_tu
+from truthgen.transfer.chain import Chain
+from truthgen.transfer.continuation import arriving_earlier, bring_home
+from truthgen.transfer.descent import Descent
+from truthgen.transfer.dynamics import ORBIT, POSITION
+from truthgen.transfer.finishing import finish
 from truthgen.transfer.problem import Problem
-from truthgen.transfer.shooting import (
-    SEARCH_TOLERANCE,
-    SWARM_TOLERANCE,
-    Case,
-    Shot,
-    converge,
-    fire,
-    fuel_case,
-    polish,
-)
-from truthgen.transfer.solution import Transfer, as_transfer
+from truthgen.transfer.propagation import coast
+from truthgen.transfer.shooting import SWARM_TOLERANCE, Case, fire, fuel_case
+from truthgen.transfer.solution import LocalMinimum, Transfer, as_transfer
 from truthgen.transfer.swarm import spread_out, swarm
+from truthgen.transfer.turns import rescaled
+
+Item, Result = TypeVar("Item"), TypeVar("Result")
 
 _START_SEPARATION = 0.3  # in scaled co-states
-_START_ITERATIONS = 200
 _SAME_FUEL = 2e-5  # of the mass; loosely converged copies of one solution differ by less
+_SAME_APPROACH_LU = 0.1
+_APPROACH = np.linspace(0.7, 0.95, 6)  # shares of the flight at which approaches are compared
 _FINALISTS = 3  # their order can change when each takes its own best time of flight
-_STALLS_PER_SWARM = 4  # after these, a new swarm is a better use of time than the rest of this one's
+_STALLS_PER_ROUND = 4  # after these, a new swarm is a better use of time than the rest of this one's
+_LEAD_STEP_TU = 0.02
+# On the way a path may pass under a surface and come out again, though not near a singular centre.
+_EARTH_CORE, _MOON_CORE = 0.5, 0.2
 
 
-def solve_transfer(problem: Problem, seed: int = 0, progress: Progress = silent) -> Transfer:
+def solve_transfer(
+    problem: Problem, seed: int = 0, progress: Progress = silent, *, workers: int | None = None
+) -> Transfer:
     """Search from random co-states. The result is a local minimum, the cheapest of those met.
 
-    Raises `SolverError`, with the best residual, if none is found.
+    It is the same for any number of ``workers``. Raises `SolverError`, with the best residual, if none is
+    found.
     """
     if seed < 0:
         raise ConfigError(f"the seed must be 0 or more, not {seed}")
-    search = _Search(problem, fuel_case(problem), seed, progress)
-    search.run(np.random.default_rng(seed))
-    wanted = [transfer for transfer in search.found if search.is_wanted(transfer.shot)]
-    if not wanted:
+    goal = fuel_case(problem)
+    with open_workers(workers, None, most=problem.search.particles, preload=__name__) as pool:
+        search = _Search(problem, goal, pool, progress)
+        search.run(np.random.default_rng(seed))
+        best = search.best(seed)
+    if best is None:
         raise SolverError(f"{problem.name}: the search with seed {seed} did not converge. {search.verdict()}")
-    finalists = sorted(wanted, key=lambda transfer: transfer.fuel_kg)[:_FINALISTS]
-    best = min(map(search.with_best_duration, finalists), key=lambda transfer: transfer.fuel_kg)
-    minima = sorted((transfer.summary() for transfer in search.found), key=lambda minimum: minimum.fuel_kg)
-    return replace(best, local_minima=tuple(minima))
+    return best
 
 
 @dataclass
 class _Search:
     problem: Problem
     goal: Case
-    seed: int
+    pool: Workers
     progress: Progress
-    found: list[Transfer] = field(default_factory=list)
-    continued: list[Shot] = field(default_factory=list)  # minimum-energy solutions
-    neighbours: dict[tuple[Transfer, int], Transfer | None] = field(default_factory=dict)
-    failed_starts: list[Shot] = field(default_factory=list)
-    stalls: list[Shot] = field(default_factory=list)
+    found: list[Chain] = field(default_factory=list)  # minimum-fuel solutions
+    continued: list[Chain] = field(default_factory=list)  # minimum-energy solutions
+    start_residuals: list[float] = field(default_factory=list)  # of the starts that led nowhere
+    stalls: list[Stalled] = field(default_factory=list)
+    rough_residuals: list[float] = field(default_factory=list)  # of the solutions that could not be polished
+
+    @functools.cached_property
+    def _descent(self) -> Descent:
+        return Descent(self.problem, self._first_case)
+
+    @functools.cached_property
+    def _first_case(self) -> Case:
+        """The minimum-energy problem that the swarms start from."""
+        model, days = self.goal.model, self.problem.search.start_days
+        cores = model._replace(
+            earth_radius_lu=_EARTH_CORE * model.earth_radius_lu,
+            moon_radius_lu=_MOON_CORE * model.moon_radius_lu,
+        )
+        case = replace(self.goal, model=cores).with_smoothing(1.0)
+        return case.with_duration(days / self.problem.system.time_unit_days) if days else case
 
     def run(self, rng: np.random.Generator) -> None:
-        successes = 0
+        leads_tu, needed = _leads_tu(self.problem, self._first_case), self.problem.search.candidates
         for _ in range(self.problem.search.swarms):
+            by_lead = [[(chain, lead_tu) for chain in self._candidates(lead_tu, rng)] for lead_tu in leads_tu]
+            queue = [candidate for rank in itertools.zip_longest(*by_lead) for candidate in rank if candidate]
             stalls = 0
-            for candidate in self._new_candidates(rng):
-                if self._develop(candidate):
-                    successes += 1
-                else:
-                    stalls += 1
-                if successes == self.problem.search.candidates:
+            while queue and stalls < _STALLS_PER_ROUND:
+                batch, queue = queue[:needed], queue[needed:]
+                self.continued += [chain for chain, _ in batch]
+                successes = sum(map(self._note, self._map(self._descent.minima, batch, "Continuation")))
+                needed, stalls = needed - successes, stalls + len(batch) - successes
+                if needed == 0:
                     return
-                if stalls == _STALLS_PER_SWARM:
-                    break
 
-    def is_wanted(self, solution: Shot) -> bool:
-        return self._keeps_distance(solution) and self.problem.flight.turns in (None, solution.turns)
-
-    def with_best_duration(self, transfer: Transfer) -> Transfer:
-        slack_tu = self.problem.flight.time_slack_days / self.problem.system.time_unit_days
-        stated_tu = self.goal.duration_tu
-        if slack_tu == 0.0:
-            return transfer
-        start = _loosened(transfer.shot)
-        moved = best_duration(start, stated_tu - slack_tu, stated_tu + slack_tu, self.is_wanted)
-        if moved is start:
-            return transfer
-        try:
-            retimed = self._keep(moved, moved.case.duration_tu * self.problem.system.time_unit_days)
-        except Stalled:
-            return transfer
-        return retimed if self.is_wanted(retimed.shot) and retimed.fuel_kg < transfer.fuel_kg else transfer
+    def best(self, seed: int) -> Transfer | None:
+        """The cheapest wanted solution that survives polishing, at its best time of flight."""
+        wanted = sorted(filter(self._descent.is_wanted, self.found), key=lambda chain: chain.fuel_fraction)
+        if self.problem.flight.time_slack_days > 0.0:
+            retimed = self._map(self._descent.retimed, wanted[:_FINALISTS], "Time of flight")
+            self._note(retimed)
+            wanted = sorted(retimed + wanted, key=lambda chain: chain.fuel_fraction)
+        for solution in wanted:
+            days = self._days(solution)
+            shot = finish(solution, self.goal.with_duration(days / self.problem.system.time_unit_days))
+            transfer = shot.is_final and as_transfer(self.problem, shot, days, seed)
+            if transfer and self._keeps_to_plan(transfer):
+                others = [self._summary(other) for other in self.found if not _same(other, solution)]
+                minima = sorted([transfer.summary(), *others], key=lambda minimum: minimum.fuel_kg)
+                return replace(transfer, local_minima=tuple(minima))
+            self.rough_residuals.append(shot.residual)
+        return None
 
     def verdict(self) -> str:
         """How far a failed search came, and what to try."""
+        if self.rough_residuals:
+            return (
+                "It met solutions, but none survived polishing at the final tolerance "
+                f"(best residual {min(self.rough_residuals):.2g}). Try another seed."
+            )
         if self.found:
-            turns = ", ".join(map(str, sorted({transfer.turns for transfer in self.found})))
-            residual = min(transfer.shot.residual for transfer in self.found)
+            turns = ", ".join(map(str, sorted({chain.legs.turns for chain in self.found})))
             return (
-                f"It met solutions with {turns} turns (best residual {residual:.2g}), but none within "
-                "flight.turns and flight.min_moon_distance_m."
+                f"It met solutions with {turns} turns, but none within flight.turns and "
+                f"{self.problem.moon_limit[0]}, and above the Earth's surface."
             )
-        best = min(self.stalls or self.failed_starts, key=lambda shot: shot.cost)
-        days = best.case.duration_tu * self.problem.system.time_unit_days
-        where = f"Its best residual was {best.residual:.2g}, at {days:.4g} days"
         if self.stalls:
+            reached = min((stall.reached for stall in self.stalls), key=lambda one: one.case.model.smoothing)
             return (
-                f"{where} and smoothing {best.case.model.smoothing:.3g}, where continuation stalled. "
-                "Try another seed, more search.swarms or another search.start_days."
+                f"Continuation stalled at {self._days(reached):.4g} days and smoothing "
+                f"{reached.case.model.smoothing:.3g}. Try another seed, or more search.swarms."
             )
+        case, system = self._first_case, self.problem.system
+        needed = speed_change_lu_tu(case.model.mass_ratio, case.departure, case.arrival)
         return (
-            f"{where}, with no minimum-energy solution. The thrust may be too low for that time "
-            "(search.start_days), or the box from search.lower to search.upper may not suit this problem."
+            f"Its best residual was {min(self.start_residuals):.2g}, with no minimum-energy solution. In "
+            f"{case.duration_tu * system.time_unit_days:.4g} days the engine gives about "
+            f"{case.model.thrust_lu_tu2 * case.duration_tu * system.speed_unit_m_s:.0f} m/s, and a spiral "
+            f"between these orbits takes roughly {needed * system.speed_unit_m_s:.0f} m/s. Try a longer "
+            "flight, another seed or more search.starts."
         )
 
-    def _new_candidates(self, rng: np.random.Generator) -> Iterator[Shot]:
+    def _map(self, work: Callable[[Item], Result], items: Sequence[Item], label: str = "") -> list[Result]:
+        """Work without a label is quick, so it goes in large batches and shows no progress."""
+        progress, batch_size = (self.progress, 1) if label else (silent, len(items))
+        results = self.pool.map(
+            lambda some: [work(items[index]) for index in some], len(items), label, progress, batch_size
+        )
+        return list(results)
+
+    def _candidates(self, lead_tu: float, rng: np.random.Generator) -> list[Chain]:
         """Minimum-energy solutions from a new swarm, the preferred first, without those tried before."""
-        settings = self.problem.search
-        case = self.goal.with_smoothing(1.0)
-        if settings.start_days is not None:
-            case = case.with_duration(settings.start_days / self.problem.system.time_unit_days)
-        rough = replace(case, tolerance=SWARM_TOLERANCE)
-        lower, upper = np.divide([settings.lower, settings.upper], settings.scale)
+        settings, case = self.problem.search, arriving_earlier(self._first_case, lead_tu)
+        if not (settings.has_box or settings.start_days):  # those keys describe the problem as it stands
+            easy_tu = easy_duration_tu(case.model.mass_ratio, case.departure, case.arrival)
+            case = rescaled(case, min(easy_tu, case.duration_tu))
+        box = search_box(
+            self.problem, case.model, case.departure[ORBIT], case.arrival[ORBIT], case.duration_tu
+        )
+        cost = functools.partial(_cost, replace(case, tolerance=SWARM_TOLERANCE))
         points = swarm(
-            lambda point: fire(rough, case.basis @ point).cost,
-            lower,
-            upper,
+            lambda positions: np.array(self._map(cost, list(positions @ box.basis.T))),
+            box.lower,
+            box.upper,
             settings.particles,
             settings.iterations,
             rng,
             self.progress,
         )
-        starts = track(spread_out(points, _START_SEPARATION, settings.starts), "Shooting", self.progress)
-        shots = [converge(fire(case, case.basis @ start), _START_ITERATIONS)[0] for start in starts]
-        self.failed_starts += [shot for shot in shots if not shot.converged]
-        solutions = sorted((shot for shot in shots if shot.converged), key=lambda shot: shot.fuel_fraction)
+        starts = [box.basis @ point for point in spread_out(points, _START_SEPARATION, settings.starts)]
+        solutions: list[Chain] = []
+        for outcome in self._map(functools.partial(_start, case), starts, "Shooting"):
+            if isinstance(outcome, float):
+                self.start_residuals.append(outcome)
+            elif not any(_same(outcome, earlier) for earlier in self.continued + solutions):
+                solutions.append(outcome)
+        solutions.sort(key=lambda chain: chain.fuel_fraction)
         if settings.prefer == "most-turns":
-            solutions.sort(key=lambda shot: -shot.turns)
-        solutions.sort(key=lambda shot: not self._keeps_distance(shot))
-        for solution in solutions:
-            if not any(_same(solution, earlier) for earlier in self.continued):
-                self.continued.append(solution)
-                yield solution
+            solutions.sort(key=lambda chain: -chain.legs.turns)
+        solutions = _varied_first(solutions)
+        return sorted(solutions, key=lambda chain: self._descent.clearance_lu(chain) <= 0.0)
 
-    def _develop(self, solution: Shot) -> bool:
-        """Continue a minimum-energy solution to minimum fuel. Says whether that gave a wanted one."""
-        try:
-            if solution.case.duration_tu != self.goal.duration_tu:
-                solution = change_smoothing(solution, self.problem.search.stretch_smoothing, self.progress)
-                solution = change_duration(solution, self.goal.duration_tu, self.progress)
-            transfer = self._keep(change_smoothing(solution, 0.0, self.progress))
-        except Stalled as stall:
-            self.stalls.append(stall.attempt)
+    def _note(self, outcome: list[Chain] | Stalled) -> bool:
+        """Keep what is new of some minimum-fuel solutions, and say whether any of them is wanted."""
+        if isinstance(outcome, Stalled):
+            self.stalls.append(outcome)
             return False
-        return self.is_wanted(self._with_best_turns(transfer).shot)
+        for solution in outcome:
+            if not any(_same(solution, earlier) for earlier in self.found):
+                self.found.append(solution)
+        return any(map(self._descent.is_wanted, outcome))
 
-    def _with_best_turns(self, transfer: Transfer) -> Transfer:
-        """Add or drop turns until there are as many as were asked for, or else while the fuel falls."""
-        fixed = self.problem.flight.turns
-        if fixed is not None:
-            while transfer.turns != fixed:
-                neighbour = self._neighbour(transfer, 1 if fixed > transfer.turns else -1)
-                if neighbour is None:
-                    break
-                transfer = neighbour
-            return transfer
-        first = transfer
-        for change in (1, -1):
-            while neighbour := self._neighbour(transfer, change):
-                if neighbour.fuel_kg >= transfer.fuel_kg or not self.is_wanted(neighbour.shot):
-                    break
-                transfer = neighbour
-            if transfer is not first:
-                break
-        return transfer
+    def _keeps_to_plan(self, transfer: Transfer) -> bool:
+        is_clear = transfer.closest_moon_m >= self.problem.moon_limit[1]
+        return is_clear and self.problem.flight.turns in (None, transfer.turns)
 
-    def _neighbour(self, transfer: Transfer, change: int) -> Transfer | None:
-        if (transfer, change) not in self.neighbours:
-            try:
-                neighbour = self._keep(change_turns(_loosened(transfer.shot), change))
-            except Stalled:
-                neighbour = None
-            self.neighbours[transfer, change] = neighbour
-        return self.neighbours[transfer, change]
+    def _days(self, solution: Chain) -> float:
+        if solution.case.duration_tu == self.goal.duration_tu:
+            return self.problem.flight.time_of_flight_days
+        return float(solution.case.duration_tu * self.problem.system.time_unit_days)
 
-    def _keep(self, solution: Shot, days: float | None = None) -> Transfer:
-        """Polish a minimum-fuel solution and add it to those found, unless it is among them."""
-        days = days or self.problem.flight.time_of_flight_days
-        case = self.goal.with_duration(days / self.problem.system.time_unit_days)
-        polished = polish(case, solution.costates)
-        if not polished.is_final or polished.turns != solution.turns:
-            raise Stalled(polished)
-        for transfer in self.found:
-            if _same(polished, transfer.shot):
-                return transfer
-        self.found.append(as_transfer(self.problem, polished, days, self.seed))
-        return self.found[-1]
-
-    def _keeps_distance(self, solution: Shot) -> bool:
-        closest_m = solution.flight.closest_moon_lu * self.problem.system.length_unit_m
-        return closest_m >= self.problem.flight.min_moon_distance_m
+    def _summary(self, solution: Chain) -> LocalMinimum:
+        return LocalMinimum(
+            solution.fuel_fraction * self.problem.spacecraft.mass_kg,
+            self._days(solution),
+            solution.legs.turns,
+            len(solution.path().burn_knots()),
+            solution.legs.closest_moon_lu * self.problem.system.length_unit_m,
+        )
 
 
-def _loosened(solution: Shot) -> Shot:
-    """A polished solution, converged again at the quicker tolerance of the search."""
-    case = replace(solution.case, tolerance=SEARCH_TOLERANCE)
-    return converge(fire(case, solution.costates), _START_ITERATIONS)[0]
+def _leads_tu(problem: Problem, case: Case) -> list[float]:
+    """How early the swarms aim to meet the target: not at all, and at its last apolune if that is allowed.
+
+    A swarm seldom hits a close pass of the Moon, but continuation easily follows a target through one.
+    """
+    state, falls, lead_tu = case.arrival[ORBIT], False, 0.0
+    distance_m = problem.system.distances_m(state[POSITION])[1]
+    while lead_tu < case.duration_tu / 2:
+        flight = coast(case.model, state, -_LEAD_STEP_TU, case.tolerance)
+        earlier_m = problem.system.distances_m(flight.y[POSITION])[1]
+        if flight.closest_moon_lu * problem.system.length_unit_m < problem.moon_limit[1]:
+            break
+        if falls and earlier_m < distance_m:
+            return [0.0, lead_tu]
+        state, falls, distance_m, lead_tu = (
+            flight.y[ORBIT],
+            earlier_m > distance_m,
+            earlier_m,
+            lead_tu + _LEAD_STEP_TU,
+        )
+    return [0.0]
 
 
-def _same(first: Shot, second: Shot) -> bool:
-    alike = first.turns == second.turns and first.case.duration_tu == second.case.duration_tu
+def _cost(case: Case, costates: Floats) -> float:
+    return fire(case, costates).cost
+
+
+def _start(case: Case, costates: Floats) -> Chain | float:
+    """The minimum-energy solution that some co-states lead to, or else the residual that was left."""
+    shot = fire(case, costates)
+    if shot.flight.time_left_tu > 0.0:
+        return shot.residual
+    try:
+        return bring_home(shot)
+    except Stalled as stall:
+        return float((1.0 - max(stall.share, 0.0)) * shot.residual)
+
+
+def _varied_first(solutions: list[Chain]) -> list[Chain]:
+    """Put off those that approach the target as an earlier one does, and so differ only in their turns."""
+    approaches = [chain.path().at(_APPROACH * chain.case.duration_tu)[:, POSITION] for chain in solutions]
+    repeats = [
+        sum(np.abs(approach - earlier).mean() < _SAME_APPROACH_LU for earlier in approaches[:index])
+        for index, approach in enumerate(approaches)
+    ]
+    return [solutions[index] for index in np.argsort(repeats, kind="stable")]
+
+
+def _same(first: Chain, second: Chain) -> bool:
+    alike = first.legs.turns == second.legs.turns and first.case.duration_tu == second.case.duration_tu
     return alike and abs(first.fuel_fraction - second.fuel_fraction) < _SAME_FUEL

@@ -7,20 +7,19 @@ from typing import Self
 import numpy as np
 
 from navcore.arrays import Floats
-from navcore.errors import ConfigError
-from truthgen.transfer.dynamics import AT, POSITION, Model
-from truthgen.transfer.elements import element_basis
-from truthgen.transfer.halo import halo_orbit
+from truthgen.transfer.box import search_box
+from truthgen.transfer.dynamics import AT, Model
+from truthgen.transfer.ends import end_state
 from truthgen.transfer.problem import Problem
 from truthgen.transfer.propagation import Flight, propagate
 
-SWARM_TOLERANCE, SEARCH_TOLERANCE, FINAL_TOLERANCE = 1e-8, 1e-10, 1e-13
+SWARM_TOLERANCE, SEARCH_TOLERANCE, FINAL_TOLERANCE = 1e-7, 1e-9, 1e-13
 
 # Rounding alone, amplified over some twenty turns, leaves residuals of 1e-7 to 1e-6.
 SEARCH_RESIDUAL, FINAL_RESIDUAL = 1e-4, 1e-5
 
-_ARRIVAL_ROWS = [*range(AT.position, AT.mass), AT.mass_costate]
-_WEIGHTS = np.sqrt([10.0, 10.0, 10.0, 1.0, 1.0, 1.0, 1.0])
+ARRIVAL_ROWS = [*range(AT.position, AT.mass), AT.mass_costate]
+MISS_WEIGHTS = np.sqrt([10.0, 10.0, 10.0, 1.0, 1.0, 1.0, 1.0])
 _COST_PER_TU_LEFT = 100.0
 _MAX_DAMPING = 1e16
 _CORRECTIONS = 3
@@ -62,6 +61,7 @@ class Shot:
     flight: Flight
     misses: Floats  # weighted
     cost: float
+    restarts: Floats | None = None  # where a flight in several legs starts anew: rows of time, then y
 
     @property
     def residual(self) -> float:
@@ -87,13 +87,8 @@ class Shot:
 
 def fuel_case(problem: Problem) -> Case:
     """The minimum-fuel problem at the stated time of flight."""
-    system, spacecraft, target = problem.system, problem.spacecraft, problem.target
-    if target.halo is None:
-        arrival = np.array([target.position_lu, target.velocity_lu_tu]).ravel()
-    else:
-        arrival = halo_orbit(system, target.halo).state
-    if obstruction := problem.obstruction(arrival[POSITION]):
-        raise ConfigError(f"{problem.name}: target {obstruction}")
+    system, spacecraft = problem.system, problem.spacecraft
+    departure, arrival = end_state(problem, "departure"), end_state(problem, "target")
     model = Model(
         mass_ratio=system.mass_ratio,
         earth_radius_lu=system.earth_radius_m / system.length_unit_m,
@@ -101,18 +96,19 @@ def fuel_case(problem: Problem) -> Case:
         thrust_lu_tu2=spacecraft.thrust_n / spacecraft.mass_kg * system.time_unit_s / system.speed_unit_m_s,
         exhaust_speed_lu_tu=problem.exhaust_speed_m_s / system.speed_unit_m_s,
     )
+    duration_tu = problem.flight.time_of_flight_days / system.time_unit_days
     return Case(
         model,
-        departure=np.append(problem.departure.state, 1.0),
+        departure=np.append(departure, 1.0),
         arrival=np.append(arrival, 0.0),
-        duration_tu=problem.flight.time_of_flight_days / system.time_unit_days,
-        basis=element_basis(problem) * problem.search.scale,
+        duration_tu=duration_tu,
+        basis=search_box(problem, model, departure, arrival, duration_tu).basis,
     )
 
 
 def fire(case: Case, costates: Floats) -> Shot:
     flight = propagate(case.model, case.start(costates), case.duration_tu, case.tolerance)
-    misses = _WEIGHTS * (flight.y[_ARRIVAL_ROWS] - case.arrival)
+    misses = MISS_WEIGHTS * (flight.y[ARRIVAL_ROWS] - case.arrival)
     return Shot(
         case, costates, flight, misses, float(misses @ misses) + _COST_PER_TU_LEFT * flight.time_left_tu
     )
@@ -124,7 +120,7 @@ def jacobian(shot: Shot) -> Floats:
     flight = propagate(
         case.model, case.start(shot.costates), case.duration_tu, case.tolerance, case.variations
     )
-    return _WEIGHTS[:, None] * flight.variations[_ARRIVAL_ROWS]
+    return MISS_WEIGHTS[:, None] * flight.variations[ARRIVAL_ROWS]
 
 
 def converge(shot: Shot, iterations: int, damping: float = 1.0) -> tuple[Shot, int]:

@@ -10,8 +10,9 @@ from navcore.compiled.records import fields
 from navcore.constants import DAY_S
 from navcore.errors import CoverageError
 from truthgen.transfer.dynamics import AT, COAST, ORBIT, STATE, Extremal, hamiltonian
+from truthgen.transfer.finishing import chain_of
 from truthgen.transfer.problem import Problem
-from truthgen.transfer.propagation import Path, trace
+from truthgen.transfer.propagation import Path
 from truthgen.transfer.shooting import Shot
 
 _ROUNDING_S = 1e-6  # epochs held as whole nanoseconds may fall this far outside the flight
@@ -167,8 +168,7 @@ class Transfer:
 
 def as_transfer(problem: Problem, solution: Shot, time_of_flight_days: float, seed: int) -> Transfer:
     """Fly a polished solution once more, keeping its dense output."""
-    case = solution.case
-    path = trace(case.model, case.start(solution.costates), case.duration_tu, case.tolerance)
+    path = chain_of(solution.case, solution.costates, solution.restarts).path()
     return Transfer(problem, solution, path, time_of_flight_days, seed)
 
 

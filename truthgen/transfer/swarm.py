@@ -12,7 +12,7 @@ _FIRST_SPEED = 0.2  # of the box
 
 
 def swarm(
-    cost: Callable[[Floats], float],
+    costs_of: Callable[[Floats], Floats],
     lower: Floats,
     upper: Floats,
     particles: int,
@@ -27,7 +27,7 @@ def swarm(
     shape = (particles, lower.size)
     positions = rng.uniform(lower, upper, shape)
     velocities = _FIRST_SPEED * (upper - lower) * rng.uniform(-1.0, 1.0, shape)
-    bests, best_costs = positions.copy(), np.array([cost(position) for position in positions])
+    bests, best_costs = positions.copy(), costs_of(positions)
     everyone = np.arange(particles)
     rings = np.column_stack([np.roll(everyone, shift) for shift in (1, 0, -1)])
     for _ in track(range(iterations), "Swarm", progress):
@@ -37,7 +37,7 @@ def swarm(
         unbounded = positions + velocities
         positions = np.clip(unbounded, lower, upper)
         velocities[positions != unbounded] = 0.0
-        costs = np.array([cost(position) for position in positions])
+        costs = costs_of(positions)
         improved = costs < best_costs
         bests[improved], best_costs[improved] = positions[improved], costs[improved]
     return bests[np.argsort(best_costs, kind="stable")]

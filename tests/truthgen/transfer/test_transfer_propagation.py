@@ -1,12 +1,10 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from truthgen.transfer.dynamics import AT, COAST, FULL, SIZE, regime_at, switching
 from truthgen.transfer.elements import element_basis
 from truthgen.transfer.propagation import propagate, trace
-from truthgen.transfer.shooting import fire, fuel_case, jacobian
+from truthgen.transfer.shooting import fire, jacobian
 
 ELEMENT_COSTATES = np.array([-0.008, 0.02, 0.01, -0.02, 0.05, 0.02, 0.2])
 
@@ -18,13 +16,13 @@ REFERENCE = {
 
 
 @pytest.fixture(scope="module")
-def case(nrho):
-    return replace(fuel_case(nrho), tolerance=1e-13)
+def case(stored):
+    return stored.shot.case
 
 
 @pytest.fixture(scope="module")
 def costates(nrho):
-    return element_basis(nrho) @ ELEMENT_COSTATES
+    return element_basis(nrho, nrho.departure.state) @ ELEMENT_COSTATES
 
 
 def test_element_costates_map_to_the_reference_cartesian_ones(costates):

@@ -6,7 +6,11 @@ from scipy.integrate import solve_ivp
 
 from navcore.constants import DAY_S
 from navcore.errors import CoverageError, DataError
-from truthgen.transfer import load_problem, read_transfer
+from truthgen.transfer import load_problem, read_transfer, solve_transfer
+from truthgen.transfer.chain import chain_along
+from truthgen.transfer.finishing import in_legs
+from truthgen.transfer.record import as_record
+from truthgen.transfer.solution import as_transfer
 
 
 def test_the_stored_transfer_is_the_papers(stored):
@@ -76,6 +80,48 @@ def test_scipy_flies_the_thrust_history_in_the_inertial_frame(stored):
         y = fly(stored, y, *edges_s[arc : arc + 2], thrust_n)
     assert expected[0, 6] - y[6] == pytest.approx(stored.fuel_kg, abs=0.01)
     assert y[:3] == pytest.approx(expected[-1, :3], abs=10.0)
+
+
+@pytest.mark.slow
+def test_a_flyby_from_an_inclined_orbit_off_perigee_obeys_newton_and_pontryagin():
+    """No box is given. The bounds are those of the tests above, for an arc and for the Hamiltonian."""
+    elements = {"semi_major_axis_m": 35e6, "eccentricity": 0.6, "inclination_deg": 25.0}
+    elements |= {"periapsis_argument_deg": 150.0, "true_anomaly_deg": 100.0}
+    keys = {"departure": {"elements": elements}, "spacecraft.thrust_n": 12}
+    keys["target"] = {"halo": {"point": "L2", "branch": "south", "resonance": "9:2", "phase": 0.6}}
+    keys["flight"] = {"time_of_flight_days": 25.0, "min_flyby_altitude_m": 500e3}
+    keys["search"] = {"particles": 30, "iterations": 15, "starts": 4, "candidates": 2}
+    transfer = solve_transfer(load_problem("gto-nrho", keys))
+    assert 500e3 <= transfer.closest_moon_m - 1738e3 < 5000e3
+    edges_s = np.union1d(transfer.burn_intervals_s, [0.0, transfer.duration_s])
+    expected = transfer.inertial_state(edges_s)
+    for arc, thrust_n in enumerate(transfer.thrust_n * transfer.is_burning(edges_s[:-1])):
+        flown = fly(transfer, expected[arc], *edges_s[arc : arc + 2], thrust_n)
+        assert flown == pytest.approx(expected[arc + 1], abs=0.05)
+    values = transfer.hamiltonian_kg_s(np.linspace(0.0, transfer.duration_s, 500))
+    assert np.ptp(values) < 1e-7 * transfer.thrust_n / transfer.exhaust_speed_m_s
+
+
+def test_a_transfer_in_legs_is_stored_whole_and_checked(stored, tmp_path):
+    """It is the stored flight to within the latter's own miss of 0.6 m, magnified at the perigees."""
+    shot = in_legs(chain_along(stored.shot.case, stored.path))
+    legged, file = as_transfer(stored.problem, shot, 33.1, 0), tmp_path / "transfer.json"
+    t_s, record = legged.knots_s, as_record(legged)
+    assert legged.inertial_state(t_s) == pytest.approx(stored.inertial_state(t_s), abs=20.0)
+    file.write_text(json.dumps(record))
+    assert (read_transfer(file).inertial_state(t_s) == legged.inertial_state(t_s)).all()
+
+    record["restarts"][5][1] += 1e-6  # 400 m
+    file.write_text(json.dumps(record))
+    assert read_transfer(file).inertial_state(t_s) == pytest.approx(legged.inertial_state(t_s), abs=1.0)
+    for restarts, message in (
+        (record["restarts"][::-1], "restarts: should be in order"),
+        ([[1.0] + [0.0] * 14], "do not solve the problem"),
+        ([[1.0]], "restarts"),
+    ):
+        file.write_text(json.dumps(record | {"restarts": restarts}))
+        with pytest.raises(DataError, match=message):
+            read_transfer(file)
 
 
 def test_velocities_are_the_rates_of_positions_between_knots(stored):

@@ -99,7 +99,7 @@ class Carrier:
         transfer = self.transfer
         floors = (
             _floor(EARTH_RADIUS_M, transfer.closest_earth_m, 0.0),
-            _floor(MOON_RADIUS_M, transfer.closest_moon_m, transfer.problem.flight.min_moon_distance_m),
+            _floor(MOON_RADIUS_M, transfer.closest_moon_m, transfer.problem.moon_limit[1]),
         )
         is_in_earth_orbit = lengths(transfer.inertial_state(0.0)[0, POSITION]) < _EARTH_ORBIT_M
         return Surroundings(self.forces, self.ephemeris, floors, bool(is_in_earth_orbit))

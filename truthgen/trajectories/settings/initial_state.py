@@ -1,13 +1,13 @@
 """``[initial_state]``, and the spread of runs about it: ``[dispersion]``."""
 
-import math
 import re
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from navcore.text.config import FileName, NonNegative, Number, Section, Triple, check_file_name
+from navcore.text.config import FileName, NonNegative, Section, Triple, check_file_name
 from truthgen.reference.bodies import EarthOrMoon
+from truthgen.reference.conics import Elements as Elements
 from truthgen.reference.halo_settings import Halo
 from truthgen.trajectories.settings.source import Imports
 
@@ -22,39 +22,6 @@ def _on_each_axis(sigma: Any) -> Any:
 
 
 Sigmas = Annotated[tuple[NonNegative, NonNegative, NonNegative], BeforeValidator(_on_each_axis)]
-
-
-class Elements(Section):
-    """Osculating elements. Give one measure of size, and one of the position along the orbit."""
-
-    semi_major_axis_m: Number | None = None
-    """Negative for a hyperbola."""
-    periapsis_altitude_m: Number | None = None
-    """Above the equatorial radius."""
-    eccentricity: NonNegative
-    """From 0; above 1 for a hyperbola."""
-    inclination_deg: Annotated[Number, Field(ge=0, le=180)]
-    """To the equator of the frame."""
-    ascending_node_deg: Number = 0.0
-    """Right ascension of the ascending node."""
-    periapsis_argument_deg: Number = 0.0
-    """From the node."""
-    true_anomaly_deg: Number | None = None
-    """From periapsis."""
-    mean_anomaly_deg: Number | None = None
-    """From periapsis."""
-    time_since_periapsis_s: Number | None = None
-    """Negative before it."""
-
-    @model_validator(mode="after")
-    def _describes_one_orbit(self) -> "Elements":
-        self.require_one_of("semi_major_axis_m", "periapsis_altitude_m")
-        self.require_one_of("true_anomaly_deg", "mean_anomaly_deg", "time_since_periapsis_s")
-        if self.semi_major_axis_m is not None and self.semi_major_axis_m * (1 - self.eccentricity) <= 0:
-            raise ValueError("semi_major_axis_m is positive for eccentricity under 1, and negative above it")
-        if 1 + self.eccentricity * math.cos(math.radians(self.true_anomaly_deg or 0)) <= 0:
-            raise ValueError("true_anomaly_deg lies beyond the asymptote of this hyperbola")
-        return self
 
 
 class InitialState(Imports):
