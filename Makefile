@@ -4,7 +4,7 @@ INSTALL := $(BIN)/pip install --quiet --constraint requirements.lock --editable
 UV := build/tools/bin/uv
 PYTEST_OPTIONS := -n 2 --dist worksteal
 
-.PHONY: gateway craters demo test test-slow test-manual lint docs gallery readme bench surface-forces leakage hard-track soak reproduce fit-orbits flight-twin baselines check-install test-oldest lock
+.PHONY: transfers gateway craters demo test test-slow test-manual lint docs gallery readme bench surface-forces leakage hard-track soak reproduce fit-orbits flight-twin baselines check-install test-oldest lock
 
 demo: .venv/installed
 	$(BIN)/truthgen generate hard-noise -o out/demo/dataset --overwrite
@@ -54,6 +54,9 @@ craters: .venv/installed-dev
 
 gateway: .venv/installed-dev
 	$(BIN)/python -m benchmarks.gateway
+
+transfers: .venv/installed-dev
+	$(BIN)/python -m benchmarks.transfer
 
 hard-track: .venv/installed-dev
 	$(BIN)/python -m benchmarks.hard_track --workers 2
