@@ -94,7 +94,7 @@ def speed_change_lu_tu(mass_ratio: float, departure: Floats, arrival: Floats) ->
         earths, moons = sorted((first, last), key=lambda orbit: orbit.body)
         return abs(earths.speed - 1.0) + moons.speed
     normals = [np.cross(orbit.position, orbit.velocity) for orbit in (first, last)]
-    tilt_rad = math.atan2(math.hypot(*np.cross(*normals)), normals[0] @ normals[1])
+    tilt_rad = math.atan2(math.hypot(*np.cross(normals[0], normals[1])), normals[0] @ normals[1])
     turn = 2.0 * math.sqrt(first.speed * last.speed) * math.sin(math.pi / 4 * min(tilt_rad, 2.0))
     return max(math.hypot(first.speed - last.speed, turn), _LEAST_SPEED_CHANGE)
 

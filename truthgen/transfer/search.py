@@ -26,7 +26,8 @@ from truthgen.transfer.solution import LocalMinimum, Transfer, as_transfer
 from truthgen.transfer.swarm import spread_out, swarm
 from truthgen.transfer.turns import rescaled
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 _START_SEPARATION = 0.3  # in scaled co-states
 _SAME_FUEL = 2e-5  # of the mass; loosely converged copies of one solution differ by less
