@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from navcore.arrays import Floats, Ints
+from navcore.arrays import Bools, Floats, Ints
 from navcore.constants import SPEED_OF_LIGHT_M_S
 from navcore.physics.ephemeris import ITRF
 from truthgen.geometry import dots, lengths, units
@@ -18,6 +18,7 @@ from truthgen.trajectories.flight import Flight
 
 _C = SPEED_OF_LIGHT_M_S
 _LIGHT_TIME_PASSES = 4  # each gains a factor of v/c
+_WELL_UNDER_RAD = 0.05  # light time turns the line by v/c, and refraction by 0.01 rad
 
 
 @dataclass(frozen=True)
@@ -70,16 +71,27 @@ class RoundTrip:
         return np.mean([shapiro_delay_m(end_m, vehicle_m, moon_m) for end_m in ends_m], axis=0)
 
 
+def _may_see(network: Network, flight: Flight, t_s: Floats, which: Ints) -> Bools:
+    """False where the vehicle is well under the horizon, so that no measurement is made."""
+    ephemeris, flown_s = network.ephemeris, t_s.clip(min=0.0)
+    vehicle_m = flight.trajectory.state(flown_s)[:, :3] - ephemeris.position_m("earth", flown_s)
+    line_m = np.einsum("nji,nj->ni", ephemeris.rotation_to_icrf(ITRF, t_s), vehicle_m) - network.itrf_m[which]
+    return dots(units(line_m), network.axes[which, 2]) > -_WELL_UNDER_RAD
+
+
 def solve_round_trip(network: Network, flight: Flight, t_s: Floats, which: Ints) -> RoundTrip:
     """For reception at ``t_s``, by the stations with the indices ``which``."""
     ephemeris, itrf_m, axes = network.ephemeris, network.itrf_m[which], network.axes[which]
 
+    moved = np.flatnonzero(_may_see(network, flight, t_s, which))  # tides are most of the cost
+
     def shift_m(at_s: Floats) -> Floats:
-        return network.shift_m(which, at_s, ephemeris.rotation_to_icrf(ITRF, at_s))
+        shifts_m, at_s = np.zeros((len(at_s), 3)), at_s[moved]
+        shifts_m[moved] = network.shift_m(which[moved], at_s, ephemeris.rotation_to_icrf(ITRF, at_s))
+        return shifts_m
 
     def station_m(at_s: Floats) -> Floats:
-        turn = ephemeris.rotation_to_icrf(ITRF, at_s)
-        return np.einsum("nij,nj->ni", turn, itrf_m) + network.shift_m(which, at_s, turn)
+        return np.einsum("nij,nj->ni", ephemeris.rotation_to_icrf(ITRF, at_s), itrf_m) + shift_m(at_s)
 
     def leg(at_s: Floats) -> Leg:
         turn, place_m = ephemeris.rotation_to_icrf(ITRF, at_s), station_m(at_s)
