@@ -26,6 +26,7 @@ from truthgen.transfer import Transfer, read_transfer
 _KEY = "trajectory.in_ephemeris"
 _HALO_REVOLUTIONS = 2
 _FAR_FROM_OPTIMAL = 1e-3  # of the fuel
+_WRONG_ARCS = 0.1  # of the primer
 _latest: dict[str, Solution] = {}
 """The last one that took a search, by all that it depends on: a sweep or a dry run asks for it again."""
 
@@ -60,7 +61,8 @@ def carried(scenario: Scenario, transfer: Transfer, inputs: Inputs, progress: Pr
             "another epoch, or a transfer with more time or further from the Moon"
         ) from None
     fuel_kg = solution.plan.fuel_kg
-    if solution.optimality.left_kg > _FAR_FROM_OPTIMAL * fuel_kg:
+    _, left_kg, primer_violation = solution.optimality
+    if left_kg > _FAR_FROM_OPTIMAL * fuel_kg or primer_violation > _WRONG_ARCS:
         warn(
             f"{_KEY}: the transfer arrives, but the search for less fuel stopped at {fuel_kg:.2f} kg, short "
             "of a minimum; try another epoch if it must be optimal."

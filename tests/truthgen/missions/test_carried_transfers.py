@@ -1,5 +1,6 @@
 """Transfers that are optimised again in a scenario's own forces."""
 
+import functools
 import itertools
 import json
 import shlex
@@ -27,7 +28,7 @@ from truthgen.dynamics.propagator import Propagator
 from truthgen.missions import carried
 from truthgen.packaged import TRANSFERS
 from truthgen.streams import Streams
-from truthgen.trajectories.carrying import optimizer
+from truthgen.trajectories.carrying import optimizer, solution
 from truthgen.trajectories.carrying.record import read_plan
 
 PLAN = TRANSFERS / "plans/gto-nrho-2021-08-08.json"
@@ -210,15 +211,15 @@ def test_a_plan_of_other_forces_times_or_transfers_is_not_flown_as_it_is(short, 
         progress=lambda *tick: ticks.append(tick),
     )
     assert bool(ticks) == searches
-    [solution] = carried._latest.values()
-    assert np.linalg.norm(mission.nominal.final_state()[:3] - solution.plan.nodes[-1, :3]) < 10.0
+    [found] = carried._latest.values()
+    assert np.linalg.norm(mission.nominal.final_state()[:3] - found.plan.nodes[-1, :3]) < 10.0
     t_s = mission.nominal.knots_s[-1:]
     x_m, *_ = rotating_frame(mission.world.ephemeris, t_s).from_inertial(mission.nominal.state(t_s)[:, :6])[0]
     assert x_m == pytest.approx(-63.2e6, rel=0.1)  # the halo's, which swells with the Moon's distance
 
 
 def test_a_search_that_fails_says_so(short, monkeypatch):
-    monkeypatch.setattr(optimizer, "_CLOSINGS", 1)
+    monkeypatch.setattr(solution, "closed", functools.partial(optimizer.closed, steps=1))
     with pytest.raises(
         SolverError, match=r"in_ephemeris: the transfer gto-halo was not carried .* not joined"
     ):

@@ -72,19 +72,19 @@ def revised(plan: Plan, primer: Primer, may_add: bool) -> Plan | None:
     burning_s, violations = plan.fuel_kg / plan.flow_kg_s, primer.violations(plan)
     arcs_s, arcs = np.diff(plan.switches_s), plan.arcs_at(primer.t_s)
     is_spent = arcs_s < _SHORTEST_ARC * burning_s
-    flipped_s = [plan.switches_s[arc : arc + 2] for arc in np.flatnonzero(is_spent)]
+    windows_s = np.zeros((0, 2))
     for arc in np.unique(arcs[(violations > _WORTH_AN_ARC) & ~is_spent[arcs] & may_add]):
         worst_s = primer.t_s[np.where(arcs == arc, violations, 0.0).argmax()]
         window_s = worst_s + min(_NEW_ARC * burning_s, 0.1 * arcs_s[arc]) * np.array([-0.5, 0.5])
-        flipped_s.append(window_s.clip(*plan.switches_s[arc : arc + 2]))
-    if not flipped_s:
+        windows_s = np.vstack([windows_s, window_s.clip(*plan.switches_s[arc : arc + 2])])
+    if not (is_spent.any() or len(windows_s)):
         return None
-    edges_s = np.union1d(plan.switches_s, np.concatenate(flipped_s))
+    edges_s = np.union1d(plan.switches_s, windows_s)
     middles_s = (edges_s[:-1] + edges_s[1:]) / 2
-    is_flipped = np.any(
-        [(start_s < middles_s) & (middles_s < stop_s) for start_s, stop_s in flipped_s], axis=0
-    )
-    burning = plan.burning[plan.arcs_at(middles_s)] ^ is_flipped
+    is_new = np.any((windows_s[:, :1] < middles_s) & (middles_s < windows_s[:, 1:]), axis=0)
+    lasting = np.flatnonzero(~is_spent)  # each takes over the spent arcs after it
+    heirs = lasting[(np.searchsorted(lasting, plan.arcs_at(middles_s), side="right") - 1).clip(min=0)]
+    burning = plan.burning[heirs] ^ is_new
     switches_s = edges_s[np.r_[True, burning[1:] != burning[:-1], True]]
     return _laid(
         replace(plan, starts_burning=burning[0]), switches_s, plan.marks_s, primer.t_s, primer.directions

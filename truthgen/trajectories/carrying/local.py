@@ -53,7 +53,7 @@ class LocalModel:
 
     def __init__(self, flown: Flown, around: Surroundings) -> None:
         self.plan = plan = flown.plan
-        self.around = around
+        self.around, self.cost = around, flown.cost
         self.legs = [Variations(plan, index, leg, around) for index, leg in enumerate(flown.legs)]
         lengths_m, rates_rad_s = around.scales(plan.marks_s, plan.nodes[:, POSITION])
         self._units = np.column_stack(

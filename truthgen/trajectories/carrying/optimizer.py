@@ -24,7 +24,7 @@ _LARGEST_LOSS = 0.7  # of an arc's length, in one step
 _BOLDEST = 3.0  # times the smallest step that closes the gaps
 _SMALLEST_SHARE = 1e-3  # of a step of Newton's method
 _CLOSING_DAMPING, _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 0.03, 3e-3, 1e-7, 1e3
-_WORTH_A_STEP = 1e-7  # of the mass
+_WORTH_A_STEP, _PRICE_OF_TIDINESS = 1e-7, 1e-5  # of the mass; the second is what a revision may cost
 _CLOSINGS, _CORRECTIONS, _STIFFENINGS, _STEPS, _REVISIONS = 60, 5, 12, 150, 3
 
 Tick = Callable[[], None]
@@ -32,15 +32,16 @@ Tick = Callable[[], None]
 
 class Optimum(NamedTuple):
     plan: Plan
+    cost: float
     primer: Primer
     left_kg: float
     """What the quadratic model says that a further step would save."""
 
 
-def closed(plan: Plan, around: Surroundings, tick: Tick) -> Plan:
+def closed(plan: Plan, around: Surroundings, tick: Tick, steps: int = _CLOSINGS) -> Plan:
     """With the gaps nearly closed, by Newton's method. Steps keep the burns efficient, but seek no saving."""
     flown, share = Flown.of(plan, around, ROUGH_TOLERANCE_M), 0.5
-    for _ in range(_CLOSINGS):
+    for _ in range(steps):
         model = LocalModel(flown, around)
         gaps, project, level = model.gaps(flown), model.solver(model.metric), 0 * model.cost_slopes
         if (widest := abs(gaps).max()) < _NEARLY_CLOSED:
@@ -57,7 +58,7 @@ def closed(plan: Plan, around: Surroundings, tick: Tick) -> Plan:
                 raise SolverError("its legs cannot be joined")
         flown = trial
         tick()
-    raise SolverError(f"its legs are not joined after {_CLOSINGS} steps")
+    raise SolverError(f"its legs are not joined after {steps} steps")
 
 
 def optimized(plan: Plan, around: Surroundings, tick: Tick) -> Optimum:
@@ -67,10 +68,10 @@ def optimized(plan: Plan, around: Surroundings, tick: Tick) -> Optimum:
         if (changed := revised(best.plan, best.primer, may_add=revision < _REVISIONS)) is None:
             break
         try:
-            trial = _descended(closed(changed, around, tick), around, tick)
-        except SolverError:
+            trial = _descended(closed(changed, around, tick, _CLOSINGS // 6), around, tick)
+        except SolverError:  # the plan in hand arrives, and its primer's violation is reported
             break
-        if trial.plan.fuel_kg > best.plan.fuel_kg + 100 * _WORTH_A_STEP * plan.nodes[0, MASS]:
+        if trial.cost > best.cost + _PRICE_OF_TIDINESS:
             break
         best = trial
     return best
@@ -88,7 +89,7 @@ def _descended(plan: Plan, around: Surroundings, tick: Tick) -> Optimum:
             break
         flown = trial
         tick()
-    return Optimum(model.plan, Primer(*model.primer(multipliers)), promised * plan.nodes[0, MASS])
+    return Optimum(model.plan, model.cost, Primer(*model.primer(multipliers)), promised * plan.nodes[0, MASS])
 
 
 class _Step(NamedTuple):

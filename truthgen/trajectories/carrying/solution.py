@@ -24,6 +24,7 @@ from truthgen.transfer import Transfer
 
 _AS_IT_IS_M, _ACCEPTED_M, _WITHIN_A_POLISH_M = 10.0, 1e3, 1e4
 _SAFE_ALTITUDE_M, _FLOOR_SHARE = 400e3, 0.75  # a floor is at this share of that or of the transfer's lowest
+_FLYBY_M = 1e7  # a wider berth of the Moon only chose among the three-body solutions, and binds no path
 _EARTH_ORBIT_M = 1e8  # an orbit that starts further out cannot be turned about the Earth for nothing
 _USUAL_STEPS = 40
 _LABEL = "Optimising the transfer in the scenario's forces"
@@ -99,7 +100,7 @@ class Carrier:
         transfer = self.transfer
         floors = (
             _floor(EARTH_RADIUS_M, transfer.closest_earth_m, 0.0),
-            _floor(MOON_RADIUS_M, transfer.closest_moon_m, transfer.problem.moon_limit[1]),
+            _floor(MOON_RADIUS_M, transfer.closest_moon_m, min(transfer.problem.moon_limit[1], _FLYBY_M)),
         )
         is_in_earth_orbit = lengths(transfer.inertial_state(0.0)[0, POSITION]) < _EARTH_ORBIT_M
         return Surroundings(self.forces, self.ephemeris, floors, bool(is_in_earth_orbit))
