@@ -17,7 +17,7 @@ from truthgen.reference.halo_settings import Halo
 from truthgen.reference.inputs import Inputs
 from truthgen.reference.world import World, build_world
 from truthgen.scenario.schema import Scenario
-from truthgen.trajectories.carrying.arrival import target_halo
+from truthgen.trajectories.carrying.ends import end_halos
 from truthgen.trajectories.carrying.record import PLAN_FILE, read_plan
 from truthgen.trajectories.carrying.solution import Carrier, Solution
 from truthgen.trajectories.halo.reference import halo_reference, periodic_orbit, reference_span_s
@@ -43,16 +43,19 @@ def scenario_transfer(name: str, inputs: Inputs) -> Transfer:
 
 def carried(scenario: Scenario, transfer: Transfer, inputs: Inputs, progress: Progress) -> Carried:
     """The whole transfer, whatever the scenario's ``duration_s``."""
-    world, forces = _sky(scenario, 0.0, transfer.duration_s, transfer.problem.spacecraft.mass_kg, inputs)
-    if halo := target_halo(transfer):
-        arrival = _on_the_halo(scenario, transfer, halo, inputs)
-    else:
-        arrival = None
+    mass_kg = transfer.problem.spacecraft.mass_kg
+    world, forces = _sky(scenario, 0.0, transfer.duration_s, mass_kg, inputs)
+    first, last = end_halos(transfer)
+    ends = (
+        first and _on_the_halo(scenario, first, 0.0, mass_kg, inputs),
+        last and _on_the_halo(scenario, last, transfer.duration_s, mass_kg - transfer.fuel_kg, inputs),
+    )
+    if last is None:
         world.caveats.append(
             "The transfer's target is on no halo orbit, so it ends at the same position and velocity from "
             "the nearer of the Earth and the Moon."
         )
-    carrier = Carrier(transfer, forces, world.ephemeris, arrival, scenario.integrator.tolerance_m, progress)
+    carrier = Carrier(transfer, forces, world.ephemeris, ends, scenario.integrator.tolerance_m, progress)
     try:
         solution = _solution(scenario, carrier, world)
     except SolverError as error:
@@ -92,20 +95,17 @@ def _sky(
     return world, replace(scenario_forces(scenario, world, mass_kg, pulling), may_split=False)
 
 
-def _on_the_halo(scenario: Scenario, transfer: Transfer, halo: Halo, inputs: Inputs) -> Floats:
-    """Where a scenario that started on this halo at the time of arrival would start."""
+def _on_the_halo(scenario: Scenario, halo: Halo, t_s: float, mass_kg: float, inputs: Inputs) -> Floats:
+    """Where a scenario that started on this halo at ``t_s`` would start."""
     airless = scenario.model_copy(update={"forces": scenario.forces.model_copy(update={"drag": None})})
-    mass_kg = transfer.problem.spacecraft.mass_kg - transfer.fuel_kg
 
     def reworded(sentence: str) -> str:
-        return sentence.replace("initial_state.halo", f"{_KEY}: the target halo")
+        return sentence.replace("initial_state.halo", f"{_KEY}: the transfer's halo")
 
     try:
         needed_s = _HALO_REVOLUTIONS * periodic_orbit(halo).period_s
         with collected(passes_on=False) as doubts:
-            world, forces = _sky(
-                airless, transfer.duration_s, reference_span_s(halo, needed_s), mass_kg, inputs
-            )
+            world, forces = _sky(airless, t_s, reference_span_s(halo, needed_s), mass_kg, inputs)
             start = halo_reference(halo, forces, world, needed_s).start
     except (ConfigError, SolverError) as error:
         raise type(error)(reworded(str(error))) from None

@@ -4,6 +4,7 @@ import functools
 import itertools
 import json
 import shlex
+import tomllib
 
 import numpy as np
 import pytest
@@ -30,6 +31,8 @@ from truthgen.packaged import TRANSFERS
 from truthgen.streams import Streams
 from truthgen.trajectories.carrying import optimizer, solution
 from truthgen.trajectories.carrying.record import read_plan
+from truthgen.trajectories.halo.reference import periodic_orbit
+from truthgen.transfer import read_transfer
 
 PLAN = TRANSFERS / "plans/gto-nrho-2021-08-08.json"
 ARRIVAL_S, EXHAUST_SPEED_M_S = 33.1 * 86400, 3000 * 9.81
@@ -38,7 +41,7 @@ name = "short"
 epoch = "2024-03-12T00:00:00 TAI"
 step_s = 3600
 trajectory = { transfer = "gto-halo.json", in_ephemeris = true }
-forces = { point_masses = ["sun"], gravity = { earth = { degree = 2 } } }
+forces = { point_masses = ["sun", "moon"], gravity = { earth = { degree = 2 } } }
 """
 
 
@@ -216,6 +219,20 @@ def test_a_plan_of_other_forces_times_or_transfers_is_not_flown_as_it_is(short, 
     t_s = mission.nominal.knots_s[-1:]
     x_m, *_ = rotating_frame(mission.world.ephemeris, t_s).from_inertial(mission.nominal.state(t_s)[:, :6])[0]
     assert x_m == pytest.approx(-63.2e6, rel=0.1)  # the halo's, which swells with the Moon's distance
+
+
+@pytest.mark.slow
+def test_a_transfer_between_halos_starts_on_a_real_one_too(short, root):
+    file = root / "tests/data/transfers/halo-to-halo.json"
+    flown = mission_of(short / "short.toml", {"trajectory.transfer": str(file)})
+    orbit = read_transfer(file).problem.departure.halo
+    scenario = tomllib.loads(SHORT) | {
+        "trajectory": None,
+        "center": "earth",
+        "initial_state": {"halo": orbit},
+    }
+    staying = mission_of(scenario | {"duration_s": 2 * periodic_orbit(orbit).period_s - 1})
+    assert flown.nominal.state([0.0])[0, :6] == pytest.approx(staying.nominal.state([0.0])[0, :6], abs=1.0)
 
 
 def test_a_search_that_fails_says_so(short, monkeypatch):

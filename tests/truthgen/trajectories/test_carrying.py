@@ -7,7 +7,7 @@ import pytest
 
 import truthgen
 from truthgen.campaigns.campaign import prepare
-from truthgen.trajectories.carrying.arrival import target_halo
+from truthgen.trajectories.carrying.ends import end_halos
 from truthgen.trajectories.carrying.layout import Primer, first_plan, revised
 from truthgen.trajectories.carrying.local import Flown, LocalModel
 from truthgen.trajectories.carrying.optimizer import closed, optimized
@@ -35,7 +35,7 @@ def around(file):
 
 @pytest.fixture(scope="module")
 def plan(transfer, around):
-    return first_plan(transfer, around.ephemeris, None)
+    return first_plan(transfer, around.ephemeris)
 
 
 @pytest.mark.parametrize("floor_m", [6600e3, 6900e3])
@@ -104,9 +104,10 @@ def _without(plan, arc):
 
 def test_a_target_state_is_found_on_its_halo(transfer, monkeypatch):
     """Zhang et al. give the state at the apolune of an L1 halo, 0.022277556 LU below the plane."""
-    halo = target_halo(transfer)
+    departure, halo = end_halos(transfer)
+    assert departure is None
     assert (halo.point, halo.branch) == ("L1", "south")
     assert min(halo.phase, 1 - halo.phase) < 1e-4
     faster = transfer.rotating_state(transfer.duration_s) * [1, 1, 1, 1.2, 1.2, 1.2, 1]
     monkeypatch.setattr(Transfer, "rotating_state", lambda *_: faster)
-    assert target_halo(transfer) is None
+    assert end_halos(transfer) == (None, None)

@@ -1,6 +1,6 @@
 """Laying out a plan's burns, knots and nodes: from a three-body transfer, and again from co-states."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -37,8 +37,10 @@ class Primer(NamedTuple):
         return np.where(plan.burning[plan.arcs_at(self.t_s)], -1, 1) * (lengths(self.vectors) - 1)
 
 
-def first_plan(transfer: Transfer, ephemeris: Ephemeris, arrival: Floats | None) -> Plan:
-    """The transfer on the real Earth-Moon axes of its arrival, which is at ``arrival`` if that is given."""
+def first_plan(
+    transfer: Transfer, ephemeris: Ephemeris, ends: Sequence[Floats | None] = (None, None)
+) -> Plan:
+    """The transfer on the real Earth-Moon axes of its arrival, with those of its ``ends`` that are given."""
     burns_s, marks_s = transfer.burn_intervals_s, _marks_s(transfer)
     [axes] = rotating_frame(ephemeris, marks_s[-1:]).to_icrf
 
@@ -52,8 +54,8 @@ def first_plan(transfer: Transfer, ephemeris: Ephemeris, arrival: Floats | None)
     shares = earth_m**2 / (earth_m**2 + (2 * moon_m) ** 2)
     shares[[0, -1]] = (earth_m > moon_m)[[0, -1]]
     nodes[:, ORBIT] += shares[:, None] * (moon_from_earth(ephemeris, marks_s) - moon)
-    if arrival is not None:
-        nodes[-1, ORBIT] = arrival
+    for index, end in zip((0, -1), ends, strict=True):
+        nodes[index, ORBIT] = nodes[index, ORBIT] if end is None else end
     none = np.zeros(0)
     bare = Plan(
         transfer.thrust_n, transfer.exhaust_speed_m_s, burns_s[0, 0] == 0, none, none, none, none, nodes

@@ -25,7 +25,7 @@ _BOLDEST = 3.0  # times the smallest step that closes the gaps
 _SMALLEST_SHARE = 1e-3  # of a step of Newton's method
 _CLOSING_DAMPING, _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 0.03, 3e-3, 1e-7, 1e3
 _WORTH_A_STEP, _PRICE_OF_TIDINESS = 1e-7, 1e-5  # of the mass; the second is what a revision may cost
-_CLOSINGS, _CORRECTIONS, _STIFFENINGS, _STEPS, _REVISIONS = 60, 5, 12, 150, 3
+_CLOSINGS, _CORRECTIONS, _STIFFENINGS, _STEPS, _REVISIONS = 120, 5, 12, 150, 3
 
 Tick = Callable[[], None]
 
@@ -68,7 +68,7 @@ def optimized(plan: Plan, around: Surroundings, tick: Tick) -> Optimum:
         if (changed := revised(best.plan, best.primer, may_add=revision < _REVISIONS)) is None:
             break
         try:
-            trial = _descended(closed(changed, around, tick, _CLOSINGS // 6), around, tick)
+            trial = _descended(closed(changed, around, tick, _CLOSINGS // 12), around, tick)
         except SolverError:  # the plan in hand arrives, and its primer's violation is reported
             break
         if trial.cost > best.cost + _PRICE_OF_TIDINESS:

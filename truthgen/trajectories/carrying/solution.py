@@ -1,6 +1,7 @@
 """A transfer in a scenario's own forces: solved from the three-body one, or converged from a stored plan."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from navcore.progress import Progress
 from truthgen.dynamics.force_model import ForceModel
 from truthgen.dynamics.trajectory import Trajectory
 from truthgen.geometry import dots, lengths
+from truthgen.trajectories.carrying.ends import starts_in_earth_orbit
 from truthgen.trajectories.carrying.layout import first_plan
 from truthgen.trajectories.carrying.optimizer import closed, optimized
 from truthgen.trajectories.carrying.plan import Plan
@@ -25,7 +27,6 @@ from truthgen.transfer import Transfer
 _AS_IT_IS_M, _ACCEPTED_M, _WITHIN_A_POLISH_M = 10.0, 1e3, 1e4
 _SAFE_ALTITUDE_M, _FLOOR_SHARE = 400e3, 0.75  # a floor is at this share of that or of the transfer's lowest
 _FLYBY_M = 1e7  # a wider berth of the Moon only chose among the three-body solutions, and binds no path
-_EARTH_ORBIT_M = 1e8  # an orbit that starts further out cannot be turned about the Earth for nothing
 _USUAL_STEPS = 40
 _LABEL = "Optimising the transfer in the scenario's forces"
 
@@ -50,17 +51,17 @@ class Carrier:
     transfer: Transfer
     forces: ForceModel
     ephemeris: Ephemeris
-    arrival: Floats | None
-    """Position and velocity. Default: the transfer's, from the nearer of the Earth and the real Moon."""
+    ends: Sequence[Floats | None]
+    """Position and velocity at departure and at arrival. None keeps the transfer's, from the nearer body."""
     tolerance_m: float
     progress: Progress
 
     def solved(self) -> Solution:
-        return self._optimized(first_plan(self.transfer, self.ephemeris, self.arrival))
+        return self._optimized(first_plan(self.transfer, self.ephemeris, self.ends))
 
     def converged(self, stored: Plan, optimality: Optimality) -> Solution | None:
         """None if the plan is of another transfer. It is optimised again if it does not nearly arrive."""
-        fresh = first_plan(self.transfer, self.ephemeris, self.arrival)
+        fresh = first_plan(self.transfer, self.ephemeris, self.ends)
         if not np.allclose(self._givens(stored), self._givens(fresh), rtol=1e-8, atol=1e-8):
             return None
         nodes = stored.nodes.copy()
@@ -102,8 +103,7 @@ class Carrier:
             _floor(EARTH_RADIUS_M, transfer.closest_earth_m, 0.0),
             _floor(MOON_RADIUS_M, transfer.closest_moon_m, min(transfer.problem.moon_limit[1], _FLYBY_M)),
         )
-        is_in_earth_orbit = lengths(transfer.inertial_state(0.0)[0, POSITION]) < _EARTH_ORBIT_M
-        return Surroundings(self.forces, self.ephemeris, floors, bool(is_in_earth_orbit))
+        return Surroundings(self.forces, self.ephemeris, floors, starts_in_earth_orbit(transfer))
 
     def _too_low(self, path: Trajectory) -> str | None:
         """The body whose floor the path goes through."""

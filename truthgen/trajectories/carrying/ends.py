@@ -1,4 +1,4 @@
-"""Where a transfer arrives in the real sky: on the halo orbit that its target lies on, if there is one."""
+"""The halo orbits that a transfer starts and ends on, if it does."""
 
 import contextlib
 
@@ -13,16 +13,31 @@ from truthgen.trajectories.orbits import ORBIT, POSITION, VELOCITY
 from truthgen.transfer import Transfer, halo_orbit
 
 _LONGEST_HALO_TU = 3.6  # the L2 family starts at 3.42
+_EARTH_ORBIT_M = (
+    1e8  # further out, the Moon matters, and an orbit cannot be turned about the Earth for nothing
+)
 _SAME_ORBIT = 1e-3  # in LU and LU/TU, which is 400 km and 1 m/s
 
 
-def target_halo(transfer: Transfer) -> Halo | None:
-    """The one that the problem names, or else the one that its target state is found to be on."""
-    target, system = transfer.problem.target, transfer.problem.system
-    if target.halo:
-        return target.halo
+def starts_in_earth_orbit(transfer: Transfer) -> bool:
+    return bool(lengths(transfer.inertial_state(0.0)[0, POSITION]) < _EARTH_ORBIT_M)
+
+
+def end_halos(transfer: Transfer) -> tuple[Halo | None, Halo | None]:
+    """At the departure and the arrival: the one that the problem names, or else one that the state is on."""
+    problem = transfer.problem
+    return (
+        problem.departure.halo or _halo_at(transfer, 0.0),
+        problem.target.halo or _halo_at(transfer, transfer.duration_s),
+    )
+
+
+def _halo_at(transfer: Transfer, t_s: float) -> Halo | None:
+    if lengths(transfer.inertial_state(t_s)[0, POSITION]) < _EARTH_ORBIT_M:
+        return None
+    system = transfer.problem.system
     units = np.repeat([system.length_unit_m, system.speed_unit_m_s], 3)
-    state = transfer.rotating_state(transfer.duration_s)[0, ORBIT] / units
+    state = transfer.rotating_state(t_s)[0, ORBIT] / units
     t_tu, from_moon_lu = _crossings(system.mass_ratio, state)
     if len(t_tu) < 2:
         return None
@@ -56,7 +71,11 @@ def _crossings(mass_ratio: float, state: Floats) -> tuple[Floats, Floats]:
         pull = -(np.array([1 - mass_ratio, mass_ratio]) / lengths(lines_lu) ** 3) @ lines_lu
         return np.append(y[VELOCITY], pull + np.array([x_lu + 2 * vy, y_lu - 2 * vx, 0.0]))
 
+    def height_lu(_: float, y: Floats) -> float:
+        return y[1]
+
+    height_lu.terminal = 2  # type: ignore[attr-defined]
     flown = solve_ivp(
-        rates, (0.0, _LONGEST_HALO_TU), state, "DOP853", events=lambda _, y: y[1], rtol=1e-11, atol=1e-12
+        rates, (0.0, _LONGEST_HALO_TU), state, "DOP853", events=height_lu, rtol=1e-11, atol=1e-12
     )
     return flown.t_events[0], flown.y_events[0].reshape(-1, ORBIT.stop)[:, POSITION] - bodies_lu[1]
