@@ -181,10 +181,21 @@ def test_curvature_is_allowed_for_in_every_vehicle(tmp_path, assert_chi_square):
         "filters.straight": {"estimator": "ekf", "dynamics_curvature": 0.0},
     }
     dataset = truthgen.generate("liaison", tmp_path / "data", runs=3, overrides=changes)
-    with pytest.warns(truthgen.ResultWarning, match="straight: "):
+    with pytest.warns(truthgen.ResultWarning, match="straight: |gsf: "):
         scores = navfilters.evaluate(
-            dataset, tmp_path / "results", ["ekf", "straight"], references=False, report=False
+            dataset,
+            tmp_path / "results",
+            ["ekf", "straight", "rts", "batch", "gsf"],
+            references=False,
+            report=False,
         ).filters
-    assert_chi_square(scores["ekf"]["vehicles"]["orbiter"]["anees"], 6 * 3)
+    for name in ("ekf", "rts", "batch"):
+        assert_chi_square(scores[name]["vehicles"]["orbiter"]["anees"], 6 * 3)
     assert scores["straight"]["vehicles"]["orbiter"]["anees"] > 100
     assert "nonlinear" in [trouble["kind"] for trouble in scores["straight"]["troubles"]]
+    assert scores["gsf"]["vehicles"]["orbiter"]["anees"] > 100
+    assert any("a vehicle other than the first" in sentence for sentence in scores["gsf"]["warnings"])
+
+
+def test_no_estimator_is_warned_of_vehicles_that_move_linearly_enough(dataset, tmp_path):
+    assert navfilters.run(dataset, tmp_path / "results", ["gsf"])["gsf"].warnings == []

@@ -38,8 +38,10 @@ from navcore.maths.matrices import cholesky
 from navfilters.estimates import INNOVATION_COLUMNS, NoiseProposal, Trouble
 from navfilters.estimators import RUNNERS
 from navfilters.estimators.base import Arc, Outcome, Track
-from navfilters.estimators.fleet import run_fleet
+from navfilters.estimators.batch import run_batch
+from navfilters.estimators.fleet import Vehicles, run_fleet
 from navfilters.estimators.kalman import run_kalman
+from navfilters.estimators.smoother import run_smoother
 from navfilters.health.causes import Evidence
 from navfilters.health.checks import troubles_of
 from navfilters.measurements import builder_for
@@ -196,11 +198,21 @@ class Filter:
         return propose_noise(residuals, stated, self.settings.noise_scales)
 
     def runner(self, run: int) -> Callable[[Arc, FilterSettings, tuple[int, ...]], Outcome]:
-        runner = RUNNERS[self.settings.estimator]
-        if not (self._others and runner is run_kalman):
-            return runner
-        vehicles = [(self._others[name][0], model.bind(run)) for name, model in self._other_models.items()]
-        return partial(run_fleet, vehicles)
+        runner: Callable[..., Outcome] = RUNNERS[self.settings.estimator]
+        if runner in (run_smoother, run_batch):
+            return partial(runner, vehicles=self._fleet(run))
+        return partial(run_fleet, self._fleet(run)) if self._others and runner is run_kalman else runner
+
+    def _fleet(self, run: int) -> Vehicles:
+        return [(self._others[name][0], model.bind(run)) for name, model in self._other_models.items()]
+
+    def _others_bowed_at_s(self, run: int) -> float:
+        """For an estimator that takes the other vehicles' motion as linear: when an EKF that does so too
+        finds their errors far outside its covariance. The batch fit linearises about its own result."""
+        if not self._others or RUNNERS[self.settings.estimator] in (run_kalman, run_smoother, run_batch):
+            return math.inf
+        fleet, ekf = self._fleet(run), self.settings.model_copy(update={"estimator": "ekf"})
+        return min(run_fleet(fleet, arc, ekf, (), only_watches=True).bowed_at_s for arc in self.arcs(run))
 
     def run(self, run: int, most_residuals: float = 0) -> RunResult:
         """Filter each arc from its prior. After a failure the run has no further estimates.
@@ -230,7 +242,8 @@ class Filter:
         evidence = Evidence(
             self.data, self.settings, run, [arc.start_s for arc in arcs], rows, self.quantities
         )
-        troubles = troubles_of(evidence, track, min(outcome.bowed_at_s for outcome in outcomes))
+        bowed_at_s = min(outcome.bowed_at_s for outcome in outcomes)
+        troubles = troubles_of(evidence, track, bowed_at_s, self._others_bowed_at_s(run))
         steps = sum(outcome.steps for outcome in outcomes)
         return RunResult(estimates, steps, seconds, failed_at, outcomes[-1].reason, residuals, troubles)
 

@@ -14,6 +14,7 @@ from navcore.arrays import Bools, Floats, Ints
 from navcore.dataset.filter_settings import FilterSettings
 from navcore.doubts import warn
 from navfilters.estimators.base import NIS_COUNT, NIS_SUM, Arc, Outcome, Track
+from navfilters.estimators.fleet import Vehicles
 from navfilters.estimators.smoother import check_room, run_smoother, smoothing_bytes
 from navfilters.estimators.sweep import log_bytes, new_log, sweep
 from navfilters.state import ORBIT_STATES
@@ -29,14 +30,17 @@ _MISFIT_CHI2, _FEWEST_ROWS = 3.0, 20  # a typical square that means a poor fit, 
 _SLACK, _FALSE_ALARM = 1.1, 1e-6  # of the chi-square test on all the residuals
 
 
-def run_batch(arc: Arc, settings: FilterSettings, seed: tuple[int, ...]) -> Outcome:
+def run_batch(arc: Arc, settings: FilterSettings, seed: tuple[int, ...], vehicles: Vehicles = ()) -> Outcome:
     stop_s = arc.epochs_s[-1] if len(arc.epochs_s) else arc.start_s
     rows = slice(*np.searchsorted(arc.rows.t_s, [arc.start_s, np.nextafter(stop_s, math.inf)]).tolist())
     fine = replace(arc, epochs_s=_knot_times_s(arc, rows), wants_residuals=False)
     check_room(fine, log_bytes(fine, rows))
     first_guess = replace(fine, rows=arc.rows._replace(notes=arc.rows.notes.copy()))
-    guess = run_smoother(first_guess, settings, seed)
-    outcome, step = _iterate(fine, rows, guess, settings)
+    guess = run_smoother(first_guess, settings, seed, vehicles)
+    orbits = np.zeros(len(arc.mean), bool)
+    for first in (0, *(first for first, _ in vehicles)):
+        orbits[first : first + len(ORBIT_STATES)] = True
+    outcome, step = _iterate(fine, rows, guess, orbits, settings)
     if outcome.failed_at_s is not None:
         empty = Track(*(column[:0] for column in outcome.track))
         return Outcome(empty, outcome.steps, arc.start_s, "the least-squares fit diverges")
@@ -52,11 +56,12 @@ def _knot_times_s(arc: Arc, rows: slice) -> Floats:
     return np.unique(np.concatenate([[arc.start_s], arc.epochs_s, measured_s[::every]]))
 
 
-def _iterate(arc: Arc, rows: slice, guess: Outcome, settings: FilterSettings) -> tuple[Outcome, float]:
-    """Returns the last fit and, unless it has settled, the size of the last step in sigmas."""
+def _iterate(
+    arc: Arc, rows: slice, guess: Outcome, orbits: Bools, settings: FilterSettings
+) -> tuple[Outcome, float]:
+    """Returns the last fit and, unless it has settled, the size of the last step in sigmas of ``orbits``."""
     log, knots, steps = new_log(arc, rows), guess.track.means, guess.steps
-    readmissions, orbit = np.zeros(len(log.edited), np.int64), slice(len(ORBIT_STATES))
-    share, step = 1.0, math.inf
+    readmissions, share, step = np.zeros(len(log.edited), np.int64), 1.0, math.inf
     for iteration in range(_MOST_ITERATIONS):
         gate_chi2 = math.inf if iteration else settings.gate_chi2
         outcome, squares = sweep(arc, knots, log, settings.batch_process_noise, gate_chi2)
@@ -65,7 +70,7 @@ def _iterate(arc: Arc, rows: slice, guess: Outcome, settings: FilterSettings) ->
             break
         means, last_step, step = outcome.track.means, step, math.inf
         if len(knots) == len(means):
-            change, variances = means[:, orbit] - knots[:, orbit], outcome.track.variances[:, orbit]
+            change, variances = means[:, orbits] - knots[:, orbits], outcome.track.variances[:, orbits]
             step = float(np.max(abs(change) / np.sqrt(np.where(variances > 0, variances, np.inf))))
         has_edited = _edit(log.edited, squares, readmissions, settings.gate_chi2)
         if step * share < _SETTLED and not has_edited:
@@ -76,7 +81,7 @@ def _iterate(arc: Arc, rows: slice, guess: Outcome, settings: FilterSettings) ->
             share = max(share / 2, _SHORTEST_STEP)
         knots = means.copy()
         if share < 1:
-            knots[:, orbit] -= (1 - share) * change
+            knots[:, orbits] -= (1 - share) * change
     return outcome._replace(steps=steps), step
 
 

@@ -1,11 +1,11 @@
-"""The Kalman filters for several vehicles, with a `bow` for each.
+"""The Kalman filters and the smoother for several vehicles, with a `bow` for each.
 
 The filter carries the first vehicle's. Another's follows from that vehicle's own motion and its marginal
 covariance, which a workspace of its own is given before and after each step.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -25,6 +25,8 @@ from navfilters.estimators.recovery import new_guard
 from navfilters.estimators.workspace import ORBIT_SIZE, Workspace, add_covariance, new_workspace
 from navfilters.motion.base import Motion
 
+Vehicles = Sequence[tuple[int, Motion]]
+"""For each of the others, where its states start, and its motion alone."""
 _BEFORE_STEP, _AFTER_STEP, _JOIN, _ADD = range(4)
 
 
@@ -60,9 +62,14 @@ class _Fleet(NamedTuple):
 
 
 def run_fleet(
-    vehicles: Sequence[tuple[int, Motion]], arc: Arc, settings: FilterSettings, seed: tuple[int, ...]
+    vehicles: Vehicles,
+    arc: Arc,
+    settings: FilterSettings,
+    seed: tuple[int, ...],
+    only_watches: bool = False,
+    summarize: Callable[..., None] | None = None,
 ) -> Outcome:
-    """`kalman.run_kalman`. Each of ``vehicles`` is where its states start, and its motion alone."""
+    """`kalman.run_kalman`. If it ``only_watches``, the other vehicles' bows have no weight."""
     belief = kalman.new_belief(arc, settings, seed, spare=len(vehicles) * bow.MEMORY)
     work, memories = belief.work, belief.memory[-len(vehicles) * bow.MEMORY :].reshape(len(vehicles), -1)
     others = []
@@ -70,7 +77,9 @@ def run_fleet(
         own = new_workspace(
             replace(arc, motion=motion, mean=np.zeros(motion.size), factor=np.eye(motion.size))
         )
-        others.append(_Other(first, motion, bow.new_bow(belief.bow.weight, memory, own), own))
+        others.append(
+            _Other(first, motion, bow.new_bow(0.0 if only_watches else belief.bow.weight, memory, own), own)
+        )
     boxes, vector = [box(other) for other in others], np.zeros(0)
     joint = _Joint(work.mean, work.factor, work.transition, work.moved, np.zeros(1))
     fleet = _Fleet(
@@ -83,7 +92,7 @@ def run_fleet(
         joint,
     )
     guard = new_guard(work.mean, work.factor, belief.memory, arc, settings)
-    outcome = Estimator(_predict, _update, _summarize).run(fleet, work.mean, arc, guard)
+    outcome = Estimator(_predict, _update, summarize or _summarize).run(fleet, work.mean, arc, guard)
     bows = belief.bow, *(other.bow for other in others)
     return outcome._replace(bowed_at_s=min(map(bow.unallowed_at_s, bows)))
 
@@ -106,8 +115,13 @@ def _predict(fleet: _Fleet, start_s: float, stop_s: float) -> None:
 
 
 @inner
-def _update(fleet: _Fleet, first: int, count: int, tally: Floats) -> None:
+def join_others(fleet: _Fleet) -> None:
     _attend_all(fleet, fleet.joint, _JOIN, 0.0, 0.0)
+
+
+@inner
+def _update(fleet: _Fleet, first: int, count: int, tally: Floats) -> None:
+    join_others(fleet)
     call(fleet.update, (fleet.kalman, first, count, tally))
 
 

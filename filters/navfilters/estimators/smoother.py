@@ -17,6 +17,7 @@ from navcore.errors import ConfigError
 from navcore.maths.matrices import copy_row
 from navfilters.estimators import bow, kalman
 from navfilters.estimators.base import Arc, Estimator, Outcome, Track
+from navfilters.estimators.fleet import Vehicles, join_others, run_fleet
 from navfilters.estimators.recovery import new_guard
 from navfilters.measurements.rows import NOTE
 from navfilters.state import State, processes_of
@@ -24,16 +25,24 @@ from navfilters.state import State, processes_of
 _MOST_BYTES = 4e9
 
 
-def run_smoother(arc: Arc, settings: FilterSettings, seed: tuple[int, ...]) -> Outcome:
+def run_smoother(
+    arc: Arc, settings: FilterSettings, seed: tuple[int, ...], vehicles: Vehicles = ()
+) -> Outcome:
     check_room(arc)
-    wide = doubled(arc)
-    belief, rows = kalman.new_belief(wide, settings, seed), arc.rows
-    work = belief.work
-    guard = new_guard(work.mean, work.factor, belief.memory, arc, settings)
-    outcome = Estimator(kalman.predict, kalman.update, _record_with_bow).run(belief, work.mean, wide, guard)
+    wide, rows = doubled(arc), arc.rows
+    if vehicles:
+        outcome = run_fleet(vehicles, wide, settings, seed, summarize=_record_with_bows)
+    else:
+        belief = kalman.new_belief(wide, settings, seed)
+        work = belief.work
+        guard = new_guard(work.mean, work.factor, belief.memory, arc, settings)
+        outcome = Estimator(kalman.predict, kalman.update, _record_with_bow).run(
+            belief, work.mean, wide, guard
+        )
+        outcome = outcome._replace(bowed_at_s=bow.unallowed_at_s(belief.bow))
     started_afresh = ~np.isnan(rows.notes[:, NOTE.recovered])
     _cut_links(outcome.track, rows.t_s[started_afresh & (rows.t_s >= arc.start_s)])
-    return smoothed(outcome, arc.reported)._replace(bowed_at_s=bow.unallowed_at_s(belief.bow))
+    return smoothed(outcome, arc.reported)
 
 
 def _cut_links(track: Track, recoveries_s: Floats) -> None:
@@ -87,6 +96,12 @@ def _record_with_bow(belief: kalman.Belief, mean: Floats, variances: Floats, fac
     if bow.is_carried(belief.bow):
         bow.join(belief.bow, belief.work)
     record(belief, mean, variances, factor)
+
+
+@inner
+def _record_with_bows(fleet: Any, mean: Floats, variances: Floats, factor: Floats) -> None:
+    join_others(fleet)
+    _record_with_bow(fleet.kalman, mean, variances, factor)
 
 
 @inner

@@ -21,9 +21,15 @@ _LARGE_NIS, _WILD_NIS = 9.0, 400.0
 _WIDEST_RAD = 0.3  # of the orbit; beyond it, terms of the third order outgrow those of the second
 
 
-def troubles_of(evidence: Evidence, track: Track, bowed_at_s: float) -> list[Trouble]:
+def troubles_of(
+    evidence: Evidence, track: Track, bowed_at_s: float, others_bowed_at_s: float
+) -> list[Trouble]:
     """In order of time, with at most one of each kind for each sensor."""
     found = [*_misfits(evidence), *_recoveries(evidence), *_nonlinearities(evidence, track, bowed_at_s)]
+    if others_bowed_at_s < math.inf:
+        sign = "another vehicle's errors bent with its orbit, far out of a linear filter's covariance"
+        cause = "this estimator makes no allowance for that in a vehicle other than the first; use ekf or ukf"
+        found.append(_trouble(evidence, "nonlinear", others_bowed_at_s, sign, cause))
     first: dict[tuple[str, str | None], Trouble] = {}
     for trouble in sorted(found, key=lambda one: one.t_tai_ns):
         first.setdefault((trouble.kind, trouble.sensor), trouble)
