@@ -120,6 +120,15 @@ def test_an_attitude_sensor_with_a_setting_that_filters_are_not_told(own):
     assert H[:, model.names.index("az_rad")] == pytest.approx([-1, 0], abs=1e-8)
 
 
+def test_the_bias_of_a_quantity_with_no_unit_is_scored(own, tmp_path):
+    errors = {"radius": {"white": 1.0, "bias": 3.0, "markov": 2.0, "markov_tau_s": 300.0}}
+    dataset = own(RADIUS.replace('"m"', '""'), {"errors": errors})
+    scores = navfilters.evaluate(dataset, tmp_path / "r", ["ekf"], references=False)
+    biases = scores.filters["ekf"]["biases"]
+    assert list(biases) == ["own_radius_bias", "own_radius_markov"]
+    assert biases["own_radius_bias"]["sigma"] == pytest.approx(3.0, rel=0.05)  # the prior hides it
+
+
 @pytest.mark.filterwarnings("error")
 def test_right_partials_are_taken_without_a_warning(own):
     more = """

@@ -71,6 +71,10 @@ def judge(
         raise ConfigError("there is nothing to judge; give a folder of estimates, or --filter")
     if overrides and not filters:
         raise ConfigError("--set changes the settings of a --filter, and none was given")
+    if (own_name := Path(out).resolve().name) in folders and filters:
+        raise ConfigError(
+            f"{folders[own_name]} and the filters run here would both go by {own_name!r}; rename one"
+        )
     for dataset in datasets.values():
         check_has_truth(dataset)
     common_version({name: dataset.manifest.suite for name, dataset in datasets.items()})
@@ -84,7 +88,7 @@ def judge(
                 paths = {entry: found[name] for entry, found in answers.items() if name in found}
                 if filters:
                     run(dataset, own, filters, overrides=overrides, workers=workers, progress=progress)
-                    paths[Path(out).resolve().name] = Path(own)
+                    paths[own_name] = Path(own)
                 if submissions := [one for pair in paths.items() for one in _submissions(*pair, dataset)]:
                     with open_workers(workers, None, most=dataset.manifest.runs, preload=__name__) as pool:
                         scores = compute_scores(dataset, submissions, pool, progress)

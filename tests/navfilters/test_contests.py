@@ -77,6 +77,8 @@ def test_what_cannot_be_judged_is_named(splits, tmp_path):
     ):
         with pytest.raises(error, match=message):
             navfilters.judge(suite, entries, tmp_path / "out")
+    with pytest.raises(ConfigError, match="the filters run here would both go by 'out'"):
+        navfilters.judge(test, [tmp_path / "a/out"], tmp_path / "out", filters=["ekf"])
 
 
 def test_datasets_of_two_versions_are_not_judged_together(splits, tmp_path):

@@ -35,6 +35,7 @@ _PROCESS_FIGURES = {
     "burn_attitude": ("burn_errors", "attitude_rad"),
     "slew_noise": ("slew_errors", "noise_m_s"),
 }
+# These decide the states, the rows and the steps, which the true and the assumed models must share.
 _MODEL_SETTINGS = {
     "gravity_degree",
     "point_masses",
@@ -51,6 +52,7 @@ _MODEL_SETTINGS = {
     "sensors",
     "gnss_combination",
     "carrier_phase",
+    "pole_sigmas",
     "map",
     "jacobian_map",
     "accelerometer_gate_m_s2",

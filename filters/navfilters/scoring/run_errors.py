@@ -23,6 +23,7 @@ from navcore.columns import (
     select_rows,
     stack,
     unpack_covariances,
+    with_unit,
 )
 from navcore.compiled.jit import kernel
 from navcore.dataset.tables import PRIORS, SCORING_EPOCHS, TRUE_STATES, TRUTH, Dataset, seconds_since
@@ -128,8 +129,8 @@ def _true_biases(dataset: Dataset, run: int, epochs_ns: Ints) -> Columns:
     biases = {}
     for name, sensor in dataset.manifest.sensors.items():
         parts = {
-            f"{name}_{quantity}_{estimated}_{record.unit}": [
-                f"{quantity}_{term}_{record.unit}" for term in present
+            with_unit(f"{name}_{quantity}_{estimated}", record.unit): [
+                with_unit(f"{quantity}_{term}", record.unit) for term in present
             ]
             for quantity, record in sensor.quantities.items()
             for estimated, terms in (("bias", ("bias", "walk")), ("markov", ("markov",)))
@@ -265,8 +266,7 @@ def _bias_terms(table: Columns, biases: Columns) -> dict[str, Floats]:
 
 @functools.cache
 def _sigma_column(bias: str) -> str:
-    name, kind, ending = re.split("_(bias|markov)_(?!.*_(?:bias|markov)_)", bias)
-    return f"{name}_{kind}_sigma_{ending}"
+    return re.sub("^.*_(bias|markov)(?=_|$)", r"\g<0>_sigma", bias)
 
 
 def _gaussian_terms(errors: Floats, covariances: Floats) -> tuple[Floats, Floats]:

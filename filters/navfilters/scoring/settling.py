@@ -17,7 +17,8 @@ TIMES = {"start": "time_to_converge_s", "event": "time_to_recover_s", "gap": "ti
 BOUNDS = 3.0  # a filter at the bound is further out than this at no more than 0.27 % of its epochs
 _STRAY_SHARE = 0.1
 _GAP_SPACINGS, _GAP_SHARE = 10.0, 0.01  # a gap is so many usual spacings long, and this share of its arc
-_NO_FIX = ("imu", "accelerometer", "star_camera")  # these say nothing of position, so they end no gap
+NO_FIX = ("imu", "gyro", "accelerometer", "star_camera", "sun_sensor")
+"""The types of sensor that say nothing of position, and so end no gap."""
 
 
 class Stretches(NamedTuple):
@@ -109,7 +110,7 @@ def _spans(dataset: Dataset, run: int, epochs_ns: Ints) -> Iterator[Ints]:
 
 
 def _fixes_ns(dataset: Dataset, run: int) -> Ints:
-    names = [name for name, sensor in dataset.manifest.sensors.items() if sensor.type not in _NO_FIX]
+    names = [name for name, sensor in dataset.manifest.sensors.items() if sensor.type not in NO_FIX]
     return sorted_union(
         np.zeros(0, np.int64), *(dataset.read(f"{MEASUREMENTS}/{n}", run)[TIME] for n in names)
     )

@@ -179,3 +179,18 @@ def test_an_estimate_that_misses_the_entry_gives_no_angles_and_says_so(tmp_path)
     assert set(summary["entry_fpa_3sigma_deg"].values()) == {None}
     assert "misses the entry altitude" in summary["warnings"][0]
     assert summary["final"]["onboard"]["position_m"] > 0
+
+
+def test_azimuths_near_a_pole_count_as_the_settings_say(scenario, tmp_path):
+    """The Earth is seen at the south pole of ICRF at first, so five sigma leave the first azimuths out."""
+    sensor = {"type": "body_direction", "body": "earth", "sun_exclusion_deg": 0}
+    sensor |= {"schedule": {"period_s": 60}, "errors": {"white_rad": 0.01}}
+    start = {"position_m": [1e5, 0.0, 42164e3], "velocity_m_s": [3074.7, 0.0, 0.0]}
+    prior = {"position_sigma_m": 1e3, "velocity_sigma_m_s": 0.1}
+    document = scenario(duration_s=1800, initial_state=start, prior=prior, sensors={"earth": sensor})
+    dataset, sizes_m = truthgen.generate(document, tmp_path / "d", runs=1), []
+    for sigmas in (5, 0):
+        found = navfilters.lincov(dataset, tmp_path / str(sigmas), overrides={"pole_sigmas": sigmas})
+        assert found.summary["final"]["onboard"] == pytest.approx(found.summary["final"]["error"], rel=1e-9)
+        sizes_m.append(found.summary["final"]["error"]["position_m"])
+    assert sizes_m[1] < sizes_m[0]

@@ -8,9 +8,11 @@ import navfilters
 import truthgen
 from navcore.columns import POSITION
 from navfilters.assembly import Filter
+from navfilters.measurements import MODELS
+from navfilters.motion.imu_samples import FOLLOWED
 from navfilters.scoring.quantiles import Quantiles
 from navfilters.scoring.references import held_after_a_crash
-from navfilters.scoring.settling import Stretches, settling_times_s
+from navfilters.scoring.settling import NO_FIX, TIMES, Stretches, settling_times_s, stretches_of
 
 GEO = {
     "duration_s": 60000,
@@ -75,6 +77,25 @@ def test_phases_and_times_of_an_error_that_is_large_at_known_times(surprised, tm
         np.divide(squares, [50, 51])
     )
     assert early["squared_error_share"] == pytest.approx(squares[0] / sum(squares))
+
+
+def test_attitude_sensors_hide_no_gap(scenario, tmp_path):
+    sensors = {
+        f"sensors.{kind}": {"type": kind, "schedule": {"period_s": 300}, "errors": {white: 1e-6}}
+        for kind, white in (("gyro", "white_rad_s"), ("sun_sensor", "white_rad"))
+    }
+    document = scenario(GEO | sensors | {"attitude": {"all": {"type": "sun"}}, "scoring.converged_m": 5.0})
+    dataset = truthgen.generate(document, tmp_path / "d", runs=1)
+    assert len(dataset.read("measurements/sun_sensor", 0)["run"]) > 180  # of 201, less an eclipse
+    stretches = stretches_of(dataset, 0, dataset.read("onboard/scoring_epochs", 0)["t_tai_ns"], None)
+    assert stretches.follows.tolist().count(list(TIMES).index("gap")) == 1
+
+
+def test_each_type_of_sensor_is_known_to_end_a_gap_or_not():
+    """A new type belongs either here or in `NO_FIX`."""
+    fixing = {"star_body_angle", "angular_diameter", "body_direction", "star_horizon", "crater_camera"}
+    fixing |= {"gps", "ground_station", "telescope", "crosslink", "lidar", "altimeter", "magnetometer"}
+    assert sorted([*fixing, *NO_FIX]) == sorted([*MODELS, *FOLLOWED])
 
 
 def test_references_stand_beside_the_entries_and_are_not_ranked(surprised, tmp_path):
