@@ -27,6 +27,12 @@ def box(value: Any) -> Box:
     return boxed
 
 
+def contents(boxed: Box) -> Any:
+    """The value that `box` was given."""
+    view: Any = boxed.base
+    return view.obj.value
+
+
 def _store_typed(typing_context: Any, value: Any, address: Any, room: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         layout = context.get_data_type(value)

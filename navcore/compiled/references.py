@@ -1,4 +1,7 @@
-"""Large tuples by reference. A call would copy seven words or more for each array within them."""
+"""Explicit pointers to values, through which a kernel reads what a box holds.
+
+An argument needs none for speed: a tuple that holds arrays is passed as a pointer anyway.
+"""
 
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar, cast

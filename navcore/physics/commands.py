@@ -52,11 +52,6 @@ class Segment(NamedTuple):
 MOTION, BURN, SEGMENT = offsets(Motion), offsets(Burn), offsets(Segment)
 NO_BURNS, NO_THRUST = np.zeros((0, width(Burn))), np.zeros((0, width(Segment)))
 
-(BURN_TIME, BURN_DELTA_V, BURN_MASS_RATIO), BURN_COLUMNS = BURN, width(Burn)
-BURN_VECTOR = slice(BURN_DELTA_V, BURN_MASS_RATIO)
-START, STOP, THRUST, EXHAUST_SPEED, ALONG_VELOCITY, START_DIRECTION, STOP_DIRECTION = SEGMENT
-THRUST_COLUMNS = width(Segment)
-
 
 @kernel
 def apply_burn(row: Floats, state: Floats) -> None:

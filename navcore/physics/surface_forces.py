@@ -20,9 +20,7 @@ from navcore.constants import (
     SUN_RADIUS_M,
 )
 from navcore.maths.vectors import (
-    ZERO,
     Vector,
-    add,
     add_scaled,
     angle_between,
     cross,
@@ -174,13 +172,3 @@ def drag_force_n(surfaces: Surfaces, sky: Floats, r_m: Vector, v_m_s: Vector) ->
     altitude_m, air_m_s, _ = airflow(sky, r_m, v_m_s)
     density_kg_m3, _ = air_density(surfaces, altitude_m)
     return scale(-0.5 * density_kg_m3 * surfaces.drag_area_m2 * norm(air_m_s), air_m_s)
-
-
-@kernel
-def surface_force_n(surfaces: Surfaces, sky: Floats, r_m: Vector, v_m_s: Vector) -> Vector:
-    force_n = ZERO
-    if surfaces.radiation_area_m2 > 0.0:
-        force_n = radiation_force_n(surfaces, sky, r_m)
-    if surfaces.drag_area_m2 > 0.0:
-        force_n = add(force_n, drag_force_n(surfaces, sky, r_m, v_m_s))
-    return force_n

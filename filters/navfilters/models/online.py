@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from navcore.arrays import Floats, Ints
-from navcore.compiled.boxes import box
+from navcore.compiled.boxes import box, contents
 from navcore.dataset.tables import nanoseconds
 from navcore.user_code import blame
 from navfilters.assembly import Filter, RunResult
@@ -111,8 +111,8 @@ class _KnownRows:
 def _known_part(data: Any) -> Callable[[float], Any]:
     """From a time, which must never go back, to a model's nested tuples with only the rows known by then."""
     if isinstance(data, Motion):
-        address, contents = _contents(data)
-        inner = _known_part(contents)
+        address, own = contents(data.data)
+        inner = _known_part(own)
         return lambda t_s: data._replace(data=box((address, inner(t_s))))
     parts = {
         name: _known_rows(value, _KNOWN_FROM[name]) if name in _KNOWN_FROM else _known_part(value)
@@ -122,14 +122,8 @@ def _known_part(data: Any) -> Callable[[float], Any]:
     return lambda t_s: data._replace(**{name: part(t_s) for name, part in parts.items()})
 
 
-def _contents(motion: Motion) -> tuple[int, Any]:
-    """Its kernel's address and its data, which the bytes under its box keep."""
-    under: Any = motion.data.base
-    return under.obj.value
-
-
 def _holds_rows(name: str, value: Any) -> bool:
-    value = _contents(value)[1] if isinstance(value, Motion) else value
+    value = contents(value.data)[1] if isinstance(value, Motion) else value
     inner = value._asdict().items() if hasattr(value, "_asdict") else ()
     return name in _KNOWN_FROM or any(_holds_rows(*item) for item in inner)
 

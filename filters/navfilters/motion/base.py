@@ -43,13 +43,9 @@ class MotionModel:
     data_for_run: Callable[[int], Any]
 
     def bind(self, run: int) -> Motion:
-        return bound_motion(self.kernel, self.data_for_run(run), len(self.states))
-
-
-def bound_motion(propagate: Callable[..., None], data: Any, size: int) -> Motion:
-    others = 0.0, 0.0, *[np.zeros((2, 2))] * 3
-    contents = address_of(propagate, data, *others), data
-    return Motion(address_by_reference(_unbox, contents, *others), box(contents), size)
+        data, others = self.data_for_run(run), (0.0, 0.0, *[np.zeros((2, 2))] * 3)
+        contents = address_of(self.kernel, data, *others), data
+        return Motion(address_by_reference(_unbox, contents, *others), box(contents), len(self.states))
 
 
 @kernel
