@@ -117,7 +117,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000, help="the most that are timed; 0 times nothing")
     parser.add_argument(
-        "--memory-runs", type=int, default=10_000, help=f"{MANY_RUNS} needs no extrapolation; 0 skips it"
+        "--memory-runs", type=int, default=8000, help=f"{MANY_RUNS} needs no extrapolation; 0 skips it"
     )
     options = parser.parse_args()
     print_heading()

@@ -18,10 +18,10 @@ from navcore.progress import Progress, silent
 from navcore.storage import parquet
 from navcore.storage.locations import Location, local_copy, locate
 from navcore.storage.output import atomic_folder
-from navcore.storage.resuming import has_earlier_output, is_unfinished, staged_output, unfinished_text
+from navcore.storage.resuming import Stage, has_earlier_output, is_unfinished, staged_output, unfinished_text
 from navcore.text.config import Overrides
 from navcore.user_code import CodeNames, load, names_of
-from navcore.workers import open_workers
+from navcore.workers import Workers, open_workers
 from navfilters.assembly import Filter
 from navfilters.covariance.analysis import LinCov, analyze
 from navfilters.estimates import ESTIMATES, RECORD, RESIDUALS, FilterRecord, NoiseProposal, open_submissions
@@ -158,19 +158,23 @@ def evaluate(
             overwrite=overwrite,
             is_replaceable=lambda file: is_estimate_file(file) or is_score_file(file),
         ) as stage:
-            submissions = own_submissions(stage.folder, lineup.records)
-            if dataset.manifest.truth_is_known:
-                scoring = Scoring(dataset, submissions, pool, progress, references)
-                lineup.run(stage, pool, progress, scoring)
-                scores = scoring.scores()
-            else:
-                lineup.run(stage, pool, progress)
-                scores = compute_scores(dataset, submissions, pool, progress)
+            scores = _run_and_score(dataset, lineup, stage, pool, progress, references)
             with tempfile.TemporaryDirectory() as folder:
                 write_scores(scores, Path(folder), report)
                 pages = {file.name: file.read_bytes() for file in Path(folder).iterdir()}
             stage.finish(lineup.estimate_files(), _record_files(lineup.records) | pages)
     return scores
+
+
+def _run_and_score(
+    dataset: Dataset, lineup: Lineup, stage: Stage, pool: Workers, progress: Progress, references: bool
+) -> Scores:
+    submissions = own_submissions(stage.folder, lineup.records)
+    if not dataset.manifest.truth_is_known:
+        lineup.run(stage, pool, progress)
+        return compute_scores(dataset, submissions, pool, progress)
+    lineup.run(stage, pool, progress, scoring := Scoring(dataset, submissions, pool, progress, references))
+    return scoring.scores()
 
 
 def model(

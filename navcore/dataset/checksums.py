@@ -1,23 +1,66 @@
-"""The SHA-256 of each file of a dataset, in 32 bytes a file however many runs there are."""
+"""The SHA-256 of each file of a dataset, in memory that does not grow with its runs."""
 
+import contextlib
 import heapq
+import itertools
+import os
 import re
+import tempfile
+import weakref
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import IO, Any
 
 from pydantic_core import core_schema
 
 _OF_A_RUN = re.compile(r"(.*)/run-([0-9]{6})\.parquet")
 _DIGEST, _DIGEST_BYTES = re.compile("[0-9a-f]{64}"), 32
+_MOST_HELD_BYTES = 1024 * _DIGEST_BYTES
+
+
+class _Digests:
+    """Those of one table's runs 0, 1, 2 and so on. All but the latest go to a temporary file, if they can."""
+
+    def __init__(self, digests: bytes = b"") -> None:
+        self._file: IO[bytes] | None = None
+        self._stored_bytes, self._latest = 0, bytearray()
+        self.extend(digests)
+
+    def __len__(self) -> int:
+        return (self._stored_bytes + len(self._latest)) // _DIGEST_BYTES
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        stored = os.pread(self._file.fileno(), self._stored_bytes, 0) if self._file else b""
+        return _Digests, (stored + self._latest,)
+
+    def of(self, run: int) -> str:
+        start = _DIGEST_BYTES * run
+        if self._file and start < self._stored_bytes:
+            return os.pread(self._file.fileno(), _DIGEST_BYTES, start).hex()
+        start -= self._stored_bytes
+        return self._latest[start : start + _DIGEST_BYTES].hex()
+
+    def extend(self, digests: bytes) -> None:
+        self._latest += digests
+        if len(self._latest) >= _MOST_HELD_BYTES and hasattr(os, "pwrite"):
+            with contextlib.suppress(OSError):
+                self._store()
+
+    def _store(self) -> None:
+        if self._file is None:
+            self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+            weakref.finalize(self, self._file.close)
+        if os.pwrite(self._file.fileno(), self._latest, self._stored_bytes) == len(self._latest):
+            self._stored_bytes, self._latest = self._stored_bytes + len(self._latest), bytearray()
 
 
 class Checksums(Mapping[str, str]):
     """By path from the dataset's folder, in the order of the paths."""
 
     def __init__(self, files: Mapping[str, str] | None = None) -> None:
-        self._runs: dict[str, bytearray] = {}
-        """By table, the digests of runs 0, 1, 2 and so on."""
+        self._runs: dict[str, _Digests] = {}
+        """By table."""
         self._others: dict[str, str] = {}
+        """Shared files, and any that came out of turn. These prevail."""
         self.update(files or {})
 
     @classmethod
@@ -29,57 +72,52 @@ class Checksums(Mapping[str, str]):
             self[name] = digest
 
     def __setitem__(self, name: str, digest: str) -> None:
-        if name not in self._others and (found := _OF_A_RUN.fullmatch(name)):
-            held, start = self._runs.get(found[1], bytearray()), _DIGEST_BYTES * int(found[2])
-            if start <= len(held) and _DIGEST.fullmatch(digest):
-                held[start : start + _DIGEST_BYTES] = bytes.fromhex(digest)
-                self._runs[found[1]] = held
-                return
-            if start < len(held):
-                raise ValueError(f"{name} is listed twice")
-        self._others[name] = digest
+        found = None if name in self._others else _OF_A_RUN.fullmatch(name)
+        if found and int(found[2]) == len(self._runs.get(found[1], ())) and _DIGEST.fullmatch(digest):
+            if found[1] not in self._runs:
+                self._runs[found[1]] = _Digests()
+            self._runs[found[1]].extend(bytes.fromhex(digest))
+        else:
+            self._others[name] = digest
 
     def __getitem__(self, name: str) -> str:
-        if name not in self._others and (found := _OF_A_RUN.fullmatch(str(name))):
-            start = _DIGEST_BYTES * int(found[2])
-            if digest := self._runs.get(found[1], b"")[start : start + _DIGEST_BYTES]:
-                return digest.hex()
+        if name not in self._others and (place := self._place(name)):
+            return self._runs[place[0]].of(place[1])
         return self._others[name]
+
+    def _place(self, name: str) -> tuple[str, int] | None:
+        """Its table and its run, if they are in `_runs`."""
+        found = _OF_A_RUN.fullmatch(str(name))
+        return (
+            (found[1], int(found[2])) if found and int(found[2]) < len(self._runs.get(found[1], ())) else None
+        )
 
     def has_run(self, table: str, run: int) -> bool:
         """Quicker than asking for its path."""
-        is_held = 0 <= _DIGEST_BYTES * run < len(self._runs.get(table, b""))
-        return is_held or f"{table}/run-{run:06d}.parquet" in self._others
+        return 0 <= run < len(self._runs.get(table, ())) or _path(table, run) in self._others
 
     def __iter__(self) -> Iterator[str]:
-        def of_table(table: str) -> Iterator[str]:
-            runs = len(self._runs[table]) // _DIGEST_BYTES
-            return (f"{table}/run-{run:06d}.parquet" for run in range(runs))
-
-        return iter(heapq.merge(sorted(self._others), *map(of_table, self._runs)))
+        tables = (map(_path, itertools.repeat(table), range(len(held))) for table, held in self._runs.items())
+        return (name for name, _ in itertools.groupby(heapq.merge(sorted(self._others), *tables)))
 
     def __len__(self) -> int:
-        return len(self._others) + sum(map(len, self._runs.values())) // _DIGEST_BYTES
+        return sum(not self._place(name) for name in self._others) + sum(map(len, self._runs.values()))
 
     def __repr__(self) -> str:
         return repr(dict(self))
 
     def __or__(self, files: Mapping[str, str]) -> "Checksums":
-        joined = self.moved("", "")
-        for table in {name.rpartition("/")[0] for name in files} & set(joined._runs):
-            joined._runs[table] = joined._runs[table].copy()
-        joined.update(files)
-        return joined
+        return self._made_of(dict(self._runs), {**self._others, **files})
 
     def examples(self) -> list[str]:
         """Every path, but for those of runs after the first."""
-        return sorted([*self._others, *(f"{table}/run-000000.parquet" for table in self._runs)])
+        return sorted({*self._others, *(_path(table, 0) for table in self._runs)})
 
     def tables(self) -> list[str]:
         return list(dict.fromkeys(name.rpartition("/")[0] for name in self.examples() if "/" in name))
 
     def moved(self, prefix: str, new_prefix: str) -> "Checksums":
-        """Those whose table starts with ``prefix``, under another. They share their memory with these."""
+        """Those whose table starts with ``prefix``, under another. Nothing may be added to them."""
 
         def part(named: dict[str, Any]) -> dict[str, Any]:
             return {
@@ -89,13 +127,13 @@ class Checksums(Mapping[str, str]):
         return self._made_of(part(self._runs), part(self._others))
 
     def without(self, folder: str) -> "Checksums":
-        """All but those under a folder. They share their memory with these."""
+        """All but those under a folder. Nothing may be added to them."""
         runs = {table: held for table, held in self._runs.items() if not f"{table}/".startswith(f"{folder}/")}
         others = {name: digest for name, digest in self._others.items() if not name.startswith(f"{folder}/")}
         return self._made_of(runs, others)
 
     @classmethod
-    def _made_of(cls, runs: dict[str, bytearray], others: dict[str, str]) -> "Checksums":
+    def _made_of(cls, runs: dict[str, _Digests], others: dict[str, str]) -> "Checksums":
         made = cls()
         made._runs, made._others = runs, others
         return made
@@ -108,3 +146,7 @@ class Checksums(Mapping[str, str]):
             plain,
             serialization=core_schema.plain_serializer_function_ser_schema(dict, return_schema=plain),
         )
+
+
+def _path(table: str, run: int) -> str:
+    return f"{table}/run-{run:06d}.parquet"

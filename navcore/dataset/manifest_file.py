@@ -42,11 +42,9 @@ def parse_manifest(lines: Iterable[bytes], path: Location) -> Manifest:
         raise DataError(f"{path}: format_version is {version!r}, and this release reads {FORMAT_VERSION}")
     try:
         manifest = validate(Manifest, document, str(path))
-        files.update(manifest.files)
     except ConfigError as error:
         raise DataError(str(error)) from None
-    except ValueError as error:
-        raise DataError(f"{path}: {error}") from None
+    files.update(manifest.files)
     for relative in files.examples():
         if relative.startswith("/") or ".." in relative.split("/") or set(relative) & set("\\:\0"):
             raise DataError(f"{path}: the file {relative!r} lies outside the dataset")

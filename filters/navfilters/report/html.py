@@ -1,6 +1,7 @@
 """One HTML file with no scripts and no outside resources. Text is always escaped."""
 
 import base64
+import gc
 import io
 from collections.abc import Iterable
 from html import escape
@@ -38,13 +39,19 @@ img { width: 100% } .note { color: #57606a; font-size: 13px }
 def write_page(path: Path, title: str, body: Iterable[str]) -> None:
     """``body`` is best a generator, so that its figures are drawn in the page's style."""
     with matplotlib.rc_context(STYLE):
-        content = "\n".join(body)
+        content = "\n".join(map(_after_its_figures, body))
     head = f'<meta charset="utf-8"><title>{escape(title)}</title><style>{_CSS}</style>'
     viewport = '<meta name="viewport" content="width=device-width, initial-scale=1">'
     page = (
         f'<!doctype html>\n<html lang="en"><head>{head}{viewport}</head>\n<body>\n{content}\n</body></html>\n'
     )
     path.write_text(page, encoding="utf-8")
+
+
+def _after_its_figures(part: str) -> str:
+    if "<img" in part:
+        gc.collect(1)  # a figure is a cycle that holds megabytes of pixels, and they would pile up
+    return part
 
 
 def heading(manifest: Description, note: str) -> str:

@@ -1,6 +1,7 @@
 import hashlib
 import json
 import pickle
+import tempfile
 import tracemalloc
 
 import pytest
@@ -30,6 +31,7 @@ def test_checksums_are_the_sorted_mapping_that_they_were_given():
     assert held.without("truth") == {name: ODD[name] for name in ODD if not name.startswith("truth/")}
     changes = {f"truth/state/{file_name(1)}": "1" * 64, "new": "2"}
     assert held | changes == ODD | changes and held == ODD
+    assert list(held | changes) == sorted(ODD | changes) and len(held | changes) == len(ODD) + 1
 
 
 @pytest.mark.parametrize("files", [{}, ODD, listing(range(300))])
@@ -49,8 +51,8 @@ def test_a_listed_file_of_a_run_cannot_lie_outside(small_dataset):
         parse_manifest(raw.splitlines(keepends=True), small_dataset.path)
 
 
-def test_a_manifest_is_written_and_read_in_little_more_memory_than_its_digests(small_dataset, tmp_path):
-    manifest = small_dataset.manifest.model_copy(update={"files": Checksums(listing(range(2000)))})
+def test_a_manifest_is_written_and_read_in_less_memory_than_its_digests(small_dataset, tmp_path):
+    manifest = small_dataset.manifest.model_copy(update={"files": Checksums(listing(range(4200)))})
     tracemalloc.start()
     with (tmp_path / "manifest.json").open("w+b") as file:
         file.writelines(manifest_pieces(manifest))
@@ -58,7 +60,13 @@ def test_a_manifest_is_written_and_read_in_little_more_memory_than_its_digests(s
         files = parse_manifest(file, tmp_path).files
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert len(files) == 10_000 and peak_bytes < 64 * len(files)  # the text alone has 110 bytes for each
+    assert len(files) == 21_000 and peak_bytes < 24 * len(files)
+    assert files == listing(range(4200)) == pickle.loads(pickle.dumps(files))
+
+
+def test_checksums_stay_in_memory_where_no_temporary_file_can_be_made(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "missing"))
+    assert Checksums(files := listing(range(1030))) == files
 
 
 def test_a_table_is_read_once_in_a_run_and_its_readers_do_not_share_arrays(small_dataset, monkeypatch):
