@@ -88,7 +88,7 @@ def catch_up() -> None:
         if not work.cancel():
             work.result()
         load()
-        waiting.pop()
+        waiting.pop()  # only now, or a failure would leave an address that leads nowhere
 
 
 def serve() -> None:

@@ -57,6 +57,10 @@ class Kernel(CPUDispatcher):
     """Other kernels get its body. Machine code is made only for calls from Python or by address."""
 
     def __init__(self, function: Callable[..., Any], is_inlined: bool) -> None:
+        if function.__closure__ or function.__defaults__:  # the cache would not tell their values apart
+            raise TypeError(
+                f"{function.__name__}: a kernel takes all its values as arguments, with no defaults"
+            )
         super().__init__(function, targetoptions=stages.OPTIONS)
         self._is_inlined, self._files = is_inlined, KernelFiles(function)
         self._bodies: dict[Types, stages.Body] = {}

@@ -75,3 +75,9 @@ def test_a_kernel_that_returns_something_has_no_address():
 
 def test_a_kernel_is_pickled_by_name():
     assert pickle.loads(pickle.dumps(bump)) is bump
+
+
+def test_a_closure_is_refused():
+    weight = 2.0
+    with pytest.raises(TypeError, match="takes all its values as arguments"):
+        kernel(lambda value: weight * value)
