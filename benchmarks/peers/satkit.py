@@ -24,7 +24,7 @@ def candidates(all_forces: bool) -> dict[str, Setting]:
         f"Gauss-Jackson at {step_s} s": partial(
             prepare, integrator=satkit.integrator.gauss_jackson8, gj_step_seconds=step_s
         )
-        for step_s in np.arange(10.0, 60.5, 0.5).tolist()
+        for step_s in np.arange(6.0, 60.5, 0.5).tolist()
     }
     # Its other methods, of orders 4 and 5, take longer at any tolerance that is near enough.
     for method, tolerance in itertools.product(("rkv98", "rkv87", "rkv65"), np.logspace(-9, -12.5, 8)):

@@ -40,6 +40,10 @@ CASES = {
         "thrust": {"a": THRUST},
         "thrust_errors": {"magnitude_bias": 0.1},
     },
+    "a dawn-dusk orbit that grazes the shadow": {
+        "epoch": "2020-05-08T00:00:00 UTC",
+        "initial_state": orbit(7e5, inclination_deg=98.2, ascending_node_deg=129.0),
+    },
     "a burn": {"burns": {"a": {"t_s": 6500, "delta_v_m_s": [0, 0, 9]}}, "burn_errors": {"noise_m_s": 0.5}},
     "runs that leave the tube": {"dispersion": {"velocity_sigma_m_s": [10.0] * 3}},
     "the Moon": {
@@ -109,22 +113,43 @@ def test_no_bit_of_a_run_depends_on_its_batch_or_its_process(mission, case):
         assert one.dense.tobytes() == other.dense.tobytes() == ready.fly(streams).dense.tobytes()
 
 
-def test_the_tube_gives_the_models_density_inside_and_nothing_outside(mission):
-    """To the ten-thousandth that its check allows. A tight tolerance has no use for it."""
+@pytest.mark.parametrize(
+    ("tolerance_m", "share", "inside"), [(1e-2, 1e-4, 1.0), (1e-6, 1e-5, 0.5), (1e-10, 0, 0)]
+)
+def test_the_tube_gives_the_models_density_inside_and_nothing_outside(mission, tolerance_m, share, inside):
+    """Its check is an estimate from three points, so twice the share is allowed. The last has no tube."""
     ready, knots_s = mission(tolerance_m=1e-2), np.linspace(0, 13000, 91)
     air = ready.forces.gravity.sky, ready.forces.parts.density.linked
     states = ready.nominal.state(knots_s[1:] + np.linspace(150, -150, 90))
     states[:, :3] += np.random.default_rng(0).uniform(-2e3, 2e3, (90, 3))
-    tube = fit_tube(*air, ready.nominal, knots_s, 1e-2)
-    inside, above, opposite = (
+    tube = fit_tube(*air, ready.nominal, knots_s, tolerance_m)
+    near, above, opposite = (
         np.array(
             [log_density_in(row, tuple(factor * one[:3])) for row, one in zip(tube, states, strict=True)]
         )
         for factor in (1.0, 1.003, -1.0)
     )
-    assert abs(inside - sums_along(*air, knots_s[1:], states, np.zeros(0))[:, 0]).max() < 1e-4
+    assert not (abs(near - sums_along(*air, knots_s[1:], states, np.zeros(0))[:, 0]) >= 2 * share).any()
+    assert np.isfinite(near).mean() >= inside
     assert np.isnan([above, opposite]).all()
-    assert len(fit_tube(*air, ready.nominal, knots_s, 1e-8)) == 0
+
+
+def test_short_eclipses_at_the_start_of_a_season_are_not_stepped_over(mission, monkeypatch):
+    """A piece lasts 37 minutes here. The inclinations differ by more than the Sun moves in a day, so each run
+    first meets the shadow at another depth. To miss ten minutes of it would cost over 1e-6 m/s."""
+    tables = {
+        "epoch": "2020-02-24T00:00:00 UTC",
+        "duration_s": 4 * 86400,
+        "initial_state": orbit(35786e3, inclination_deg=0.0),
+        "forces": SUNLIGHT,
+        "dispersion": {"velocity_sigma_m_s": [0.0, 0.0, 30.0]},
+    }
+    runs, t_s = [Streams(3, run) for run in range(16)], [tables["duration_s"]]
+    expected = [one.sensed_velocity_m_s(t_s) for one in mission(tables, split=False).fly_each(runs)]
+    monkeypatch.setattr(propagator, "integrate", None)
+    found = list(mission(tables, tolerance_m=1e-3).fly_each(runs))
+    assert sum(np.diff(one.knots_s).min() < 200 for one in found) > 8
+    assert abs(np.array([one.sensed_velocity_m_s(t_s) for one in found]) - expected).max() < 5e-8
 
 
 @pytest.mark.parametrize(

@@ -43,6 +43,7 @@ MOTION = STATE.mass_kg  # components of position and velocity
 POINTS, DEEPEST = 5, 64
 # What an interval may miss the force by, as shares of the force. The tolerance decides in between.
 FINEST_SHARE, _COARSEST_SHARE = 1e-6, 3e-3
+LONGEST_S = 450.0  # so that only the faintest graze of a shadow can fall between two nodes
 _SHORTEST_S = 1e-3
 _SAMPLES = 8
 _MISS_OF_TOP_POWER = 96.0  # the most that x (x - 1) (x + 1) ... (x + 5) comes to between 0 and 1
@@ -212,7 +213,9 @@ def _walk(reference: Reference[Drifts], piece: Piece, allowed_m_s: float, is_dir
             own[PROGRESS.leg], is_known = leg + 1, False
             continue
         if not waiting:
-            ends_s[0], waiting = min(until_s, piece.stop_s) if leg + 1 < len(legs) else piece.stop_s, 1
+            end_s = min(until_s, piece.stop_s) if leg + 1 < len(legs) else piece.stop_s
+            parts = math.ceil((end_s - t_s) / LONGEST_S) if len(drifts.terms.entries) else 1
+            ends_s[0], waiting = end_s if parts == 1 else t_s + (end_s - t_s) / parts, 1
         end_s = ends_s[waiting - 1]
         miss_m_s2 = _try(drifts, piece, t_s, end_s, until_s, is_known, is_direct)
         if not miss_m_s2 < math.inf or drifts.counts[piece.run] == drifts.starts_s.shape[1]:

@@ -10,23 +10,23 @@ import numpy as np
 from navcore.arrays import Bools, Floats, Ints
 from navcore.compiled.jit import call, inlined, kernel
 from navcore.compiled.lanes import WIDTH, broadcast, load_lanes, multiply_add, store_lanes
-from navcore.compiled.records import fields, unpack
+from navcore.compiled.records import fields
 from navcore.compiled.references import Reference, address_by_reference, follow, refer
 from navcore.maths.dop853 import DENSE_TERMS
 from navcore.maths.matrices import new_matrix
-from navcore.maths.vectors import ZERO, add_scaled, load, store
+from navcore.maths.vectors import add, load, scale, store, subtract
 from truthgen.dynamics import multistep
 from truthgen.dynamics.equations import LEG, Equations, Leg, state_rates
 from truthgen.dynamics.gauss_jackson import NODES, PIECE_START, PIECE_STEPS, Formulas, formulas, taylor_series
 from truthgen.dynamics.integrator import leg_at
 from truthgen.dynamics.split.drift import (
     FINEST_SHARE,
+    LONGEST_S,
     MOTION,
     PROGRESS,
     SHIFTS,
     Drifts,
     Piece,
-    Progress,
     cross,
     new_drifts,
 )
@@ -126,7 +126,7 @@ def fly_split(
     work = multistep.new_work(lanes, is_sensed)
     forces = parts.linked(is_small=True), parts.density.linked, tube
     tolerances = tolerance_m, max(equations.roughness, FINEST_SHARE)
-    room = 4 * pieces + 2 * legs.shape[1] + 1024
+    room = 4 * (pieces + int((knots_s[-1] - knots_s[0]) / LONGEST_S)) + 2 * legs.shape[1] + 1024
     drifts = new_drifts(equations.gravity, forces, tolerances, legs, lanes, room)
 
     h = (knots_s[-1] - knots_s[0]) / (PIECE_STEPS * pieces)
@@ -213,27 +213,22 @@ def _rewind(small: Reference[Drifts], run: int, h: float) -> None:
     """Of a try at the first piece, keep only the force at the start, and carry that back in time."""
     drifts = follow(small)
     own, first, lanes = drifts.progress[run], drifts.dense[run, 0], drifts.shifts.shape[1] // MOTION
-    tried, span_s = unpack(Progress, own), PIECE_STEPS * h
-    ends_s = drifts.starts_s[run, 1] - drifts.starts_s[run, 0] if drifts.counts[run] > 1 else span_s
-    random_m_s2 = load(drifts.legs[run, 0], LEG.acceleration_m_s2)
-    force_m_s2 = add_scaled(
-        ZERO, 1.0 / ends_s, add_scaled(load(first[1], STATE.v_m_s), 1.0, load(first[2], STATE.v_m_s))
-    )
+    span_s, starts_s = PIECE_STEPS * h, drifts.starts_s[run]
+    first_s = starts_s[1] - starts_s[0] if drifts.counts[run] > 1 else span_s
+    force_m_s2 = scale(1.0 / first_s, add(load(first[1], STATE.v_m_s), load(first[2], STATE.v_m_s)))
+    of_terms_m_s2 = subtract(force_m_s2, load(drifts.legs[run, 0], LEG.acceleration_m_s2))
+    jerk_m_s3 = scale(1.0 / span_s, subtract(load(own, PROGRESS.force_m_s2), of_terms_m_s2))
     for i in range(own.size):
         own[i] = 0.0 if i < PROGRESS.log_densities else math.nan
-    store(own, PROGRESS.force_m_s2, add_scaled(force_m_s2, -1.0, random_m_s2))
-    store(
-        own,
-        PROGRESS.jerk_m_s3,
-        add_scaled(ZERO, 1.0 / span_s, add_scaled(tried.force_m_s2, -1.0, load(own, PROGRESS.force_m_s2))),
-    )
+    store(own, PROGRESS.force_m_s2, of_terms_m_s2)
+    store(own, PROGRESS.jerk_m_s3, jerk_m_s3)
     drifts.counts[run] = 0
     if drifts.errors_m[run] < math.inf:
         drifts.errors_m[run] = 0.0
     for node in range(PIECE_START):
         t_s = (node - PIECE_START) * h
         for axis in range(3):
-            force, gained = force_m_s2[axis], own[PROGRESS.jerk_m_s3 + axis] * t_s
+            force, gained = force_m_s2[axis], jerk_m_s3[axis] * t_s
             drifts.shifts[node, (STATE.r_m + axis) * lanes + run] = (force / 2.0 + gained / 6.0) * t_s * t_s
             drifts.shifts[node, (STATE.v_m_s + axis) * lanes + run] = (force + gained / 2.0) * t_s
 

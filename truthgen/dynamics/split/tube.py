@@ -28,7 +28,8 @@ DENSITYS_SHARE = 0.03
 # Half widths at which the polynomial misses the model by about its `ROUGHNESS` on a round low orbit.
 _ALONG_RAD, _ACROSS_RAD, _SHARE_OF_ALTITUDE = 0.2, 1e-3, 0.025
 _COARSEST_SHARE = 1e-4
-_MOST_PIECES = 5000  # a week or more, by when most runs have left
+_BIAS = 1e-6  # of a run's error over many orbits. Where the tolerance forbids it, there is no tube
+_MOST_PIECES = 5000  # some days, by when most runs have left
 # For each power of the height and of the offset across the track, the highest of the offset along it.
 _DEGREES = ((0, 0, 5), (1, 0, 3), (2, 0, 2), (3, 0, 0), (0, 1, 2), (1, 1, 0))
 _POWERS = np.array([(i, j, k) for j, k, degree in _DEGREES for i in range(degree, -1, -1)])
@@ -52,15 +53,11 @@ NO_TUBE = np.zeros((0, width(_Section)))
 
 def fit_tube(sky: Grid, density: Linked, leader: Trajectory, knots_s: Floats, tolerance_m: float) -> Floats:
     """A row for each of the first pieces between the ``knots_s``. The Earth is the centre."""
+    if not density.entries.size:
+        return NO_TUBE
     t_s = knots_s[1 : _MOST_PIECES + 1]
     r_m, v_m_s, _ = fields(Motion, leader.state(t_s))
     radius_m, normal = lengths(r_m), np.cross(r_m, v_m_s)
-    allowed_m_s2 = DENSITYS_SHARE * tolerance_m * lengths(v_m_s) / radius_m / (knots_s[1] - knots_s[0])
-    shares = allowed_m_s2 / lengths(leader.accelerations_m_s2(t_s)[1]).clip(
-        min=allowed_m_s2 / _COARSEST_SHARE
-    )
-    if not (density.entries.size and (is_worth := shares > ROUGHNESS).any()):
-        return NO_TUBE
     rows = pack(
         _Section,
         axes=np.stack([units(r_m), units(np.cross(normal, r_m)), units(normal)], axis=1),
@@ -70,14 +67,15 @@ def fit_tube(sky: Grid, density: Linked, leader: Trajectory, knots_s: Floats, to
         reach=0.0,
         coefficients=0.0,
     )
-    at_nodes, at_checks = np.split(
-        _sampled(sky, density, t_s[is_worth], rows[is_worth]), [len(_NODES)], axis=1
-    )
-    with np.errstate(invalid="ignore", divide="ignore"):  # there may be no air, or no error
+    allowed_m_s2 = tolerance_m * lengths(v_m_s) / radius_m / (knots_s[1] - knots_s[0])
+    with np.errstate(invalid="ignore", divide="ignore"):  # there may be no force, no air or no error
+        shares = allowed_m_s2 / lengths(leader.accelerations_m_s2(t_s)[1])
+        sections, used = fields(_Section, rows), shares > _BIAS
+        at_nodes, at_checks = np.split(_sampled(sky, density, t_s[used], rows[used]), [len(_NODES)], axis=1)
         coefficients = np.einsum("cn,pn->pc", np.linalg.inv(_monomials(_NODES)), at_nodes)
         errors = abs(np.einsum("nc,pc->pn", _monomials(_CHECKS), coefficients) - at_checks).max(axis=1)
-        fields(_Section, rows).reach[is_worth] = np.minimum(shares[is_worth] / errors, 1.0)
-    fields(_Section, rows).coefficients[is_worth] = coefficients
+        reach = (DENSITYS_SHARE * shares[used]).clip(ROUGHNESS, _COARSEST_SHARE) / errors
+    sections.coefficients[used], sections.reach[used] = coefficients, np.minimum(reach, 1.0)
     return rows
 
 
