@@ -18,6 +18,7 @@ from truthgen.transfer.problem import Problem
 _POLE = np.array([0.0, 0.0, 1.0])
 _LEAST_SPEED_CHANGE = 0.3  # LU/TU; even between like orbits, the timing costs something
 _EASY_TURNS = 10.0
+_EASY_TU = 3.2  # any longer, and the thrust is too low to arrive near the Moon directly
 _EASY_OUTER_PERIODS = 0.4  # any quicker, and the way out is too unlike that of a slow spiral
 
 # Of energy, two components of eccentricity, two tilts, timing and mass, in the sizes that `_sized` gives.
@@ -84,7 +85,8 @@ def easy_duration_tu(mass_ratio: float, departure: Floats, arrival: Floats) -> f
         return math.inf
     # The mean motion is the cube of the speed over GM, and the speed falls evenly with time.
     mean_rad_tu = (inner + outer) * (inner**2 + outer**2) / (4.0 * first.gm)
-    return 2.0 * math.pi * max(_EASY_TURNS / mean_rad_tu, _EASY_OUTER_PERIODS * first.gm / outer**3)
+    turns_tu = min(2.0 * math.pi * _EASY_TURNS / mean_rad_tu, _EASY_TU)
+    return max(turns_tu, 2.0 * math.pi * _EASY_OUTER_PERIODS * first.gm / outer**3)
 
 
 def speed_change_lu_tu(mass_ratio: float, departure: Floats, arrival: Floats) -> float:

@@ -13,7 +13,18 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from navcore.arrays import Bools, Floats
-from truthgen.transfer.dynamics import AT, COSTATE, ORBIT, POSITION, SIZE, STATE, VELOCITY, Model, hamiltonian
+from truthgen.transfer.dynamics import (
+    AT,
+    COSTATE,
+    ORBIT,
+    POSITION,
+    SIZE,
+    STATE,
+    VELOCITY,
+    Model,
+    barrier_cost,
+    hamiltonian,
+)
 from truthgen.transfer.propagation import Legs, Path, fly_legs, trace
 from truthgen.transfer.shooting import ARRIVAL_ROWS, Case
 
@@ -166,6 +177,7 @@ def _momenta(model: Model, y: Floats) -> tuple[Floats, Floats]:
     throttle = np.clip(gain / max(2.0 * model.smoothing, 1e-12), 0.0, 1.0)
     flow = model.thrust_lu_tu2 / model.exhaust_speed_lu_tu
     momenta[:, 0] += flow * throttle * (model.smoothing * throttle - gain)
+    momenta[:, 0] += barrier_cost(model, np.linalg.norm(position - [1.0 - mu, 0.0, 0.0], axis=1))
     return momenta, slopes
 
 

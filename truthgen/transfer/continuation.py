@@ -1,4 +1,4 @@
-"""From one solution to its neighbours: in the point of arrival, in smoothing and in time of flight."""
+"""From one solution to its neighbours: in arrival, smoothing, time of flight and height of flyby."""
 
 import contextlib
 import math
@@ -17,6 +17,9 @@ from truthgen.transfer.shooting import ARRIVAL_ROWS, FINAL_TOLERANCE, Case, Shot
 _START_ATTEMPTS = 40  # a start that needs more steps is seldom worth them
 _TIME_REFINEMENTS = 5
 _CLOSE_ENOUGH_TU = 3e-4
+_BARRIER_STEPS, _BARRIER_GROWTH, _CAREFUL_GROWTH, _LEAST_SLOPE = 30, 0.25, 0.06, 0.02
+_BARRIER_MARGIN = 1e-3  # of the limit
+_IDLE_BARRIER = 0.55  # of the perilune's distance; a barrier this small is not felt
 
 
 def _between(start: float, goal: float, share: float) -> float:
@@ -99,15 +102,26 @@ def best_duration(
     return near
 
 
-def cleared(
-    solution: Chain, shortest_tu: float, longest_tu: float, clearance: Callable[[Chain], float]
-) -> Chain:
-    """A solution with no clearance, at a time of flight within the limits that gives it some, if any does."""
-    for limit_tu in (shortest_tu, longest_tu):
-        with contextlib.suppress(Stalled):
-            for probe in _toward_duration(solution, limit_tu):
-                if clearance(probe) > 0.0 and shortest_tu <= probe.case.duration_tu <= longest_tu:
-                    return probe
-                if clearance(probe) < 1.5 * clearance(solution):
-                    break
-    return solution
+def kept_from_moon(solution: Chain, limit_lu: float) -> Chain:
+    """With just the barrier that holds its perilune outside the limit, or with none if it needs none."""
+    slope = 1.0  # of the distance by the barrier's radius, in logarithms
+    for _ in range(_BARRIER_STEPS):
+        case, distance_lu = solution.case, solution.legs.closest_moon_lu
+        radius_lu, idle_lu = case.model.barrier_lu, _IDLE_BARRIER * distance_lu
+        if limit_lu < distance_lu < (limit_lu * (1.0 + 2.0 * _BARRIER_MARGIN) if radius_lu else math.inf):
+            return solution
+        wanted = math.log(limit_lu * (1.0 + _BARRIER_MARGIN) / distance_lu)
+        start_lu = radius_lu or idle_lu
+        # The barrier bites suddenly, so it grows with care once it is near the limit.
+        most = min(max(math.log(limit_lu / start_lu) / 2.0, _CAREFUL_GROWTH), _BARRIER_GROWTH)
+        growth = min(max(wanted / slope, -_BARRIER_GROWTH), most) if radius_lu else most
+        solution = _change_barrier(solution, start_lu, start_lu * math.exp(growth))
+        slope = min(max(math.log(solution.legs.closest_moon_lu / distance_lu) / growth, _LEAST_SLOPE), 1.0)
+        if growth < 0.0 and solution.case.model.barrier_lu < idle_lu:
+            solution = _change_barrier(solution, 0.0, 0.0)
+    raise Stalled(solution, 0.0)
+
+
+def _change_barrier(solution: Chain, start_lu: float, goal_lu: float) -> Chain:
+    family = Family(lambda share: solution.case.with_barrier(_between(start_lu, goal_lu, share)))
+    return reach(solution.posed(family.case_at(0.0)), family)

@@ -12,14 +12,14 @@ from truthgen.transfer.continuation import (
     best_duration,
     change_duration,
     change_smoothing,
-    cleared,
+    kept_from_moon,
     ride_along,
 )
 from truthgen.transfer.problem import Problem
 from truthgen.transfer.shooting import Case
 from truthgen.transfer.turns import TURNS_PER_STRIDE, change_turns, stretch
 
-_JUMP_SMOOTHING = 0.1
+_JUMP_SMOOTHING, _SLIGHT_SMOOTHING = 0.1, 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,16 +44,22 @@ class Descent:
             met = [self._least_fuel(*candidate)]
         except Stalled as stall:
             return stall
-        if self.clearance_lu(met[0]) <= 0.0:
-            met = [cleared(met[0], *self._time_limits_tu, self.clearance_lu)]
         if circles_the_earth(self.first_case.model.mass_ratio, self.first_case.departure):
-            self._try_other_turns(met)
+            best = self._try_other_turns(met)
+            if best.case.model.barrier_lu > 0.0:  # the others are then near the limit, but not at it
+                with contextlib.suppress(Stalled):
+                    return [met[0], self._kept(best)]
         return met
 
     def retimed(self, solution: Chain) -> Chain:
-        """At its best time of flight."""
-        moved = best_duration(solution, *self._time_limits_tu, self.clearance_lu)
-        return moved if self.is_wanted(moved) else solution
+        """At its best time of flight. A little smoothing takes it past the times at which burns appear."""
+        met = [solution]
+        for smoothing in (_SLIGHT_SMOOTHING, 0.0):
+            with contextlib.suppress(Stalled):
+                moved = change_smoothing(met[-1], smoothing)
+                moved = best_duration(moved, *self._time_limits_tu, self._unguarded_clearance_lu)
+                met.append(self._kept(change_smoothing(self._kept(moved), 0.0)))
+        return min(filter(self.is_wanted, met), key=lambda chain: chain.fuel_fraction)
 
     def _least_fuel(self, solution: Chain, lead_tu: float) -> Chain:
         smoothing, early = self.problem.search.stretch_smoothing, arriving_earlier(self.first_case, lead_tu)
@@ -66,7 +72,18 @@ class Descent:
             solution = stretch(change_smoothing(solution, smoothing), early.with_smoothing(smoothing))
         solution = ride_along(solution, self.first_case.with_smoothing(smoothing), lead_tu)
         stated_tu = self.problem.flight.time_of_flight_days / self.problem.system.time_unit_days
-        return change_smoothing(change_duration(solution, stated_tu), 0.0)
+        solution = self._kept(change_duration(solution, stated_tu))
+        return self._kept(change_smoothing(solution, 0.0))
+
+    def _kept(self, solution: Chain) -> Chain:
+        return kept_from_moon(solution, self.problem.moon_limit[1] / self.problem.system.length_unit_m)
+
+    def _unguarded_clearance_lu(self, solution: Chain) -> float:
+        """Without the Moon, if a barrier looks after that."""
+        if solution.case.model.barrier_lu == 0.0:
+            return self.clearance_lu(solution)
+        system = self.problem.system
+        return solution.legs.closest_earth_lu - system.earth_radius_m / system.length_unit_m
 
     @property
     def _time_limits_tu(self) -> tuple[float, float]:
@@ -78,10 +95,10 @@ class Descent:
         """The less the better: by turns too many or too few, then by lack of clearance, then by fuel."""
         wanted = self.problem.flight.turns
         off = 0 if wanted is None else abs(solution.legs.turns - wanted)
-        return off, max(-self.clearance_lu(solution), 0.0), solution.fuel_fraction
+        return off, max(-self._unguarded_clearance_lu(solution), 0.0), solution.fuel_fraction
 
-    def _try_other_turns(self, met: list[Chain]) -> None:
-        """Add or drop turns while that helps, in strides that shrink to one turn."""
+    def _try_other_turns(self, met: list[Chain]) -> Chain:
+        """Add or drop turns while that helps, in strides that shrink to one turn. Returns the best."""
         best = met[0]
         stride, sign, tried = max(abs(best.legs.turns) // TURNS_PER_STRIDE, 1), -1, {0}
         added = 0
@@ -97,6 +114,7 @@ class Descent:
                         break
             else:
                 stride //= 2
+        return best
 
 
 def _neighbour(solution: Chain, change: int) -> Chain:

@@ -2,10 +2,13 @@
 
 Everything is in canonical units (LU, TU, the mass at departure) in the rotating barycentric frame.
 ``y`` holds position, velocity, mass and their co-states; any further blocks of SIZE are variations of
-those. The cost is the integral of (T/c) [u - smoothing u (1 - u)] over time, for throttle u.
+those. The cost is the integral of (T/c) [u - smoothing u (1 - u)] over time, for throttle u, plus that of
+`barrier_cost` where a path has to be kept from the Moon.
 """
 
 from typing import NamedTuple
+
+import numpy as np
 
 from navcore.arrays import Floats
 from navcore.compiled.jit import kernel
@@ -31,6 +34,9 @@ ORBIT, STATE, COSTATE = slice(AT.mass), slice(AT.position_costate), slice(AT.pos
 COAST, PARTIAL, FULL = 0, 1, 2  # throttle regimes
 EARTH, MOON = 0, 1
 
+# Steep enough to act only at perilune, as a constraint does, and high enough to hold that near its radius.
+_BARRIER_POWER, _BARRIER_COST_PER_TU = 20, 0.1
+
 
 class Model(NamedTuple):
     mass_ratio: float
@@ -39,6 +45,7 @@ class Model(NamedTuple):
     thrust_lu_tu2: float  # per unit of the mass at departure
     exhaust_speed_lu_tu: float
     smoothing: float = 0.0  # 1 for minimum energy, 0 for minimum fuel
+    barrier_lu: float = 0.0  # the radius of a cost for coming near the Moon; 0 for none
 
 
 class Primary(NamedTuple):
@@ -149,6 +156,22 @@ def _add_thrust(model: Model, regime: int, y: Floats, dy_dt: Floats) -> None:
         dy_dt[block + AT.mass_costate] = -(d_acceleration * length + acceleration * d_length) / mass
 
 
+def barrier_cost(model: Model, moon_distance_lu: Floats) -> Floats:
+    return _BARRIER_COST_PER_TU * (model.barrier_lu / moon_distance_lu) ** _BARRIER_POWER
+
+
+@kernel
+def _add_barrier(model: Model, moon: Primary, y: Floats, dy_dt: Floats) -> None:
+    cost = _BARRIER_COST_PER_TU * (model.barrier_lu**2 * moon.inverse_square) ** (_BARRIER_POWER // 2)
+    for block in range(0, y.size, SIZE):
+        push = moon.offset
+        if block > 0:
+            shift = load(y, block + AT.position)
+            push = add_scaled(shift, -(_BARRIER_POWER + 2) * moon.inverse_square * dot(push, shift), push)
+        at = block + AT.position_costate
+        store(dy_dt, at, add_scaled(load(dy_dt, at), _BARRIER_POWER * cost * moon.inverse_square, push))
+
+
 @kernel
 def rates(arc: tuple[Model, int], t_tu: float, y: Floats, dy_dt: Floats) -> None:
     """Rates of ``y`` for a model and a throttle regime, which holds whatever `switching` says."""
@@ -178,6 +201,8 @@ def rates(arc: tuple[Model, int], t_tu: float, y: Floats, dy_dt: Floats) -> None
         dy_dt[block + AT.mass] = dy_dt[block + AT.mass_costate] = 0.0
     if regime != COAST:
         _add_thrust(model, regime, y, dy_dt)
+    if model.barrier_lu > 0.0:
+        _add_barrier(model, moon, y, dy_dt)
 
 
 def optimal_rates(model: Model, y: Floats) -> Floats:
@@ -193,4 +218,5 @@ def hamiltonian(model: Model, y: Floats) -> float:
     flow = -dy_dt[AT.mass]
     throttle = flow * model.exhaust_speed_lu_tu / model.thrust_lu_tu2
     running_cost = flow * (1.0 - model.smoothing * (1.0 - throttle))
+    running_cost += barrier_cost(model, np.array(norm(offset_from(model, MOON, y))))
     return float(y[COSTATE] @ dy_dt[STATE] + running_cost)

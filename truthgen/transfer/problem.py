@@ -138,9 +138,9 @@ class FlightPlan(Section):
     turns: Count | None = None
     """Turns about the Earth in the rotating frame; by default, whatever is cheapest."""
     min_moon_distance_m: NonNegative = 0.0
-    """Solutions that come nearer the Moon's centre are dropped."""
+    """From the Moon's centre. Flybys that would have to be raised to it are only a last resort."""
     min_flyby_altitude_m: NonNegative | None = None
-    """The same limit as a height above the Moon's surface. If it is given, the other does not apply."""
+    """Asks for flybys, at this height above the Moon or more. If it is given, the other does not apply."""
 
     @model_validator(mode="after")
     def _leaves_time(self) -> Self:

@@ -41,6 +41,7 @@ class _Record(BaseModel):
     turns: Annotated[int, Field(strict=True)]
     costates: Seven
     restarts: tuple[Annotated[tuple[Number, ...], Field(min_length=SIZE + 1, max_length=SIZE + 1)], ...] = ()
+    barrier_lu: Annotated[Number, Field(ge=0, le=100)] = 0.0
     local_minima: tuple[LocalMinimum, ...]
     problem: Problem
     seed: Count
@@ -50,7 +51,11 @@ def as_record(transfer: Transfer, source: str | Path | None = None) -> dict[str,
     """The contents of transfer.json. ``source`` is the name or file that the problem was loaded from."""
     problem, system = transfer.problem, transfer.problem.system
     miss = transfer.shot.flight.y[ORBIT] - transfer.shot.case.arrival[ORBIT]
-    restarts = transfer.shot.restarts
+    restarts, extras = transfer.shot.restarts, dict[str, Any]()
+    if barrier_lu := transfer.shot.case.model.barrier_lu:
+        extras["barrier_lu"] = barrier_lu
+    if restarts is not None:
+        extras["restarts"] = restarts.tolist()
     return {
         "format_version": FORMAT_VERSION,
         "fuel_kg": transfer.fuel_kg,
@@ -70,7 +75,7 @@ def as_record(transfer: Transfer, source: str | Path | None = None) -> dict[str,
         "burn_intervals_s": transfer.burn_intervals_s.tolist(),
         "local_minima": [asdict(minimum) for minimum in transfer.local_minima],
         "problem": problem.model_dump(mode="json", exclude_none=True),
-    } | ({} if restarts is None else {"restarts": restarts.tolist()})
+    } | extras
 
 
 def read_transfer(path: str | Path) -> Transfer:
@@ -85,6 +90,7 @@ def read_transfer(path: str | Path) -> Transfer:
         case = fuel_case(problem).with_duration(days / problem.system.time_unit_days)
     except UserError as error:
         raise DataError(f"{file}: {error}") from None
+    case = case.with_barrier(record.barrier_lu)
     if record.restarts:
         solution = in_legs(chain_of(case, np.array(record.costates), np.array(record.restarts)))
     else:

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
@@ -34,7 +35,7 @@ _SAME_FUEL = 2e-5  # of the mass; loosely converged copies of one solution diffe
 _SAME_APPROACH_LU = 0.1
 _APPROACH = np.linspace(0.7, 0.95, 6)  # shares of the flight at which approaches are compared
 _FINALISTS = 3  # their order can change when each takes its own best time of flight
-_STALLS_PER_ROUND = 4  # after these, a new swarm is a better use of time than the rest of this one's
+_STALLS_PER_SWARM = 2  # after these, a new swarm is a better use of time than the rest of this one's
 _LEAD_STEP_TU = 0.02
 # On the way a path may pass under a surface and come out again, though not near a singular centre.
 _EARTH_CORE, _MOON_CORE = 0.5, 0.2
@@ -88,18 +89,27 @@ class _Search:
         return case.with_duration(days / self.problem.system.time_unit_days) if days else case
 
     def run(self, rng: np.random.Generator) -> None:
-        leads_tu, needed = _leads_tu(self.problem, self._first_case), self.problem.search.candidates
+        needed, plan = self.problem.search.candidates, self.problem.flight
+        # Flybys that have to be raised to the limit are sought if they are asked for, or as a last resort.
+        limit_m = plan.min_moon_distance_m if plan.min_flyby_altitude_m is None else 0.0
         for _ in range(self.problem.search.swarms):
+            leads_tu = _leads_tu(self.problem, self._first_case, limit_m)
             by_lead = [[(chain, lead_tu) for chain in self._candidates(lead_tu, rng)] for lead_tu in leads_tu]
             queue = [candidate for rank in itertools.zip_longest(*by_lead) for candidate in rank if candidate]
-            stalls = 0
-            while queue and stalls < _STALLS_PER_ROUND:
+            stalls = Counter[float]()
+            while queue := [candidate for candidate in queue if stalls[candidate[1]] < _STALLS_PER_SWARM]:
                 batch, queue = queue[:needed], queue[needed:]
-                self.continued += [chain for chain, _ in batch]
-                successes = sum(map(self._note, self._map(self._descent.minima, batch, "Continuation")))
-                needed, stalls = needed - successes, stalls + len(batch) - successes
+                outcomes = self._map(self._descent.minima, batch, "Continuation")
+                for (chain, lead_tu), outcome in zip(batch, outcomes, strict=True):
+                    self.continued.append(chain)
+                    if self._note(outcome):
+                        needed -= 1
+                    else:
+                        stalls[lead_tu] += 1
                 if needed == 0:
                     return
+            if needed == self.problem.search.candidates:
+                limit_m = 0.0
 
     def best(self, seed: int) -> Transfer | None:
         """The cheapest wanted solution that survives polishing, at its best time of flight."""
@@ -110,7 +120,8 @@ class _Search:
             wanted = sorted(retimed + wanted, key=lambda chain: chain.fuel_fraction)
         for solution in wanted:
             days = self._days(solution)
-            shot = finish(solution, self.goal.with_duration(days / self.problem.system.time_unit_days))
+            case = self.goal.with_duration(days / self.problem.system.time_unit_days)
+            shot = finish(solution, case.with_barrier(solution.case.model.barrier_lu))
             transfer = shot.is_final and as_transfer(self.problem, shot, days, seed)
             if transfer and self._keeps_to_plan(transfer):
                 others = [self._summary(other) for other in self.found if not _same(other, solution)]
@@ -217,7 +228,7 @@ class _Search:
         )
 
 
-def _leads_tu(problem: Problem, case: Case) -> list[float]:
+def _leads_tu(problem: Problem, case: Case, limit_m: float) -> list[float]:
     """How early the swarms aim to meet the target: not at all, and at its last apolune if that is allowed.
 
     A swarm seldom hits a close pass of the Moon, but continuation easily follows a target through one.
@@ -227,7 +238,7 @@ def _leads_tu(problem: Problem, case: Case) -> list[float]:
     while lead_tu < case.duration_tu / 2:
         flight = coast(case.model, state, -_LEAD_STEP_TU, case.tolerance)
         earlier_m = problem.system.distances_m(flight.y[POSITION])[1]
-        if flight.closest_moon_lu * problem.system.length_unit_m < problem.moon_limit[1]:
+        if flight.closest_moon_lu * problem.system.length_unit_m < max(limit_m, problem.system.moon_radius_m):
             break
         if falls and earlier_m < distance_m:
             return [0.0, lead_tu]

@@ -40,6 +40,9 @@ class Case:
     def with_smoothing(self, smoothing: float) -> Self:
         return replace(self, model=self.model._replace(smoothing=float(smoothing)))
 
+    def with_barrier(self, radius_lu: float) -> Self:
+        return replace(self, model=self.model._replace(barrier_lu=float(radius_lu)))
+
     def with_duration(self, duration_tu: float) -> Self:
         return replace(self, duration_tu=duration_tu)
 

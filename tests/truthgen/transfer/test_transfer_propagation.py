@@ -37,10 +37,10 @@ def test_propagation_matches_the_reference(case, costates, smoothing):
     assert shot.flight.y[[0, 1, 2, 3, 4, 5, 6, 13]] == pytest.approx(REFERENCE[smoothing], abs=1e-8)
 
 
-@pytest.mark.parametrize("smoothing", [1.0, 0.15, 0.0])
-def test_sensitivities_match_central_differences(case, costates, smoothing):
+@pytest.mark.parametrize(("smoothing", "barrier_lu"), [(1.0, 0.0), (0.15, 0.0), (0.0, 0.0), (0.15, 0.75)])
+def test_sensitivities_match_central_differences(case, costates, smoothing, barrier_lu):
     """Integration noise of 1e-12, over the step, is about 1e-6 of the weakest column."""
-    short, step = case.with_smoothing(smoothing).with_duration(0.46), 1e-4
+    short, step = case.with_smoothing(smoothing).with_barrier(barrier_lu).with_duration(0.46), 1e-4
     ahead, behind = (
         [fire(short, costates + h * column).misses for column in short.basis.T] for h in (step, -step)
     )

@@ -1,14 +1,17 @@
+import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from navcore.errors import SolverError
-from truthgen.transfer import load_problem, solve_transfer
+from truthgen.transfer import load_problem, read_transfer, solve_transfer
 from truthgen.transfer.chain import chain_along
-from truthgen.transfer.continuation import best_duration
+from truthgen.transfer.continuation import best_duration, kept_from_moon
 from truthgen.transfer.finishing import finish
+from truthgen.transfer.record import as_record
 from truthgen.transfer.shooting import SEARCH_TOLERANCE
+from truthgen.transfer.solution import as_transfer
 from truthgen.transfer.swarm import spread_out, swarm
 from truthgen.transfer.turns import change_turns
 
@@ -48,6 +51,19 @@ def test_the_best_time_of_flight_is_found_within_its_limits(stored, chain):
     assert held.case.duration_tu == 33.12 * day_tu
     barred = best_duration(chain, 32 * day_tu, 34 * day_tu, lambda one: 33.15 * day_tu - one.case.duration_tu)
     assert 33.147 < barred.case.duration_tu / day_tu <= 33.15
+
+
+def test_a_path_is_kept_from_the_moon_at_a_price(stored, chain, tmp_path):
+    """The Hamiltonian stays constant only if the co-states feel the barrier rightly."""
+    assert kept_from_moon(chain, 27e6 / 384400e3) is chain
+    kept = kept_from_moon(chain, 27.95e6 / 384400e3)
+    transfer = as_transfer(stored.problem, finish(kept, kept.case), 33.1, 0)
+    assert 27.95e6 < transfer.closest_moon_m < 27.95e6 * 1.002
+    assert transfer.fuel_kg > stored.fuel_kg
+    values = transfer.hamiltonian_kg_s(np.linspace(0.9, 1.0, 200) * transfer.duration_s)
+    assert np.ptp(values) < 1e-7 * transfer.thrust_n / transfer.exhaust_speed_m_s
+    (tmp_path / "transfer.json").write_text(json.dumps(as_record(transfer)))
+    assert read_transfer(tmp_path).closest_moon_m == pytest.approx(transfer.closest_moon_m, abs=10.0)
 
 
 @pytest.mark.slow

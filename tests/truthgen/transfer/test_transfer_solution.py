@@ -84,15 +84,15 @@ def test_scipy_flies_the_thrust_history_in_the_inertial_frame(stored):
 
 @pytest.mark.slow
 def test_a_flyby_from_an_inclined_orbit_off_perigee_obeys_newton_and_pontryagin():
-    """No box is given. The bounds are those of the tests above, for an arc and for the Hamiltonian."""
+    """No box is given, and the flyby would go lower if it could. The bounds are those of the tests above."""
     elements = {"semi_major_axis_m": 35e6, "eccentricity": 0.6, "inclination_deg": 25.0}
     elements |= {"periapsis_argument_deg": 150.0, "true_anomaly_deg": 100.0}
     keys = {"departure": {"elements": elements}, "spacecraft.thrust_n": 12}
     keys["target"] = {"halo": {"point": "L2", "branch": "south", "resonance": "9:2", "phase": 0.6}}
-    keys["flight"] = {"time_of_flight_days": 25.0, "min_flyby_altitude_m": 500e3}
+    keys["flight"] = {"time_of_flight_days": 25.0, "min_flyby_altitude_m": 3000e3}
     keys["search"] = {"particles": 30, "iterations": 15, "starts": 4, "candidates": 2}
     transfer = solve_transfer(load_problem("gto-nrho", keys))
-    assert 500e3 <= transfer.closest_moon_m - 1738e3 < 5000e3
+    assert 3000e3 <= transfer.closest_moon_m - 1738e3 < 3010e3
     edges_s = np.union1d(transfer.burn_intervals_s, [0.0, transfer.duration_s])
     expected = transfer.inertial_state(edges_s)
     for arc, thrust_n in enumerate(transfer.thrust_n * transfer.is_burning(edges_s[:-1])):
