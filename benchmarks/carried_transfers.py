@@ -27,6 +27,7 @@ CASES = {
         for date in ("2021-08-15", "2021-08-22", "2025-01-10")
     },
     "halo-2021-08-08": {"trajectory.transfer": SHORT},
+    "halo-to-halo": LIGHT | {"trajectory.transfer": SHORT.replace("gto-halo", "halo-to-halo")},
     "halo-2015-10-01": LIGHT | {"trajectory.transfer": SHORT, "epoch": "2015-10-01 TAI"},
 }
 RUNS = 20

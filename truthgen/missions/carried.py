@@ -47,8 +47,10 @@ def carried(scenario: Scenario, transfer: Transfer, inputs: Inputs, progress: Pr
     world, forces = _sky(scenario, 0.0, transfer.duration_s, mass_kg, inputs)
     first, last = end_halos(transfer)
     ends = (
-        first and _on_the_halo(scenario, first, 0.0, mass_kg, inputs),
-        last and _on_the_halo(scenario, last, transfer.duration_s, mass_kg - transfer.fuel_kg, inputs),
+        _on_the_halo(scenario, first, 0.0, mass_kg, inputs) if first else None,
+        _on_the_halo(scenario, last, transfer.duration_s, mass_kg - transfer.fuel_kg, inputs)
+        if last
+        else None,
     )
     if last is None:
         world.caveats.append(

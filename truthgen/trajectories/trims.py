@@ -97,7 +97,7 @@ def _gains(transitions: list[Floats]) -> list[Floats]:
     Each of ``transitions``, (6, 7), takes those seven numbers to the deviation at the end of its leg.
     """
     kick, straying = np.eye(7, 3, -3), np.diag([*[_CLOSING_S**-2] * 3, 0, 0, 0, 0])
-    cost, gains = straying, list[Floats]()
+    cost, gains = straying, list[np.ndarray]()
     for rows in reversed(transitions):
         transition = np.eye(7)
         transition[ORBIT] = rows

@@ -101,8 +101,8 @@ def _laid(
     for start_s, stop_s in np.column_stack([switches_s[:-1], switches_s[1:]])[plan.burning]:
         fine_s = np.union1d(np.linspace(start_s, stop_s, 200), steps_s.clip(start_s, stop_s))
         knots_s += [start_s, *even_marks(fine_s, directions(fine_s), _KNOT_TURN_RAD, _KNOT_S)[1:-1], stop_s]
-    knots, marks = (np.interp(t_s, switches_s, np.arange(len(switches_s))) for t_s in (knots_s, marks_s))
-    return replace(plan, knots=knots, directions=directions(np.array(knots_s)), marks=marks)
+    t_s = np.array(knots_s)
+    return replace(plan, knots=plan.places(t_s), directions=directions(t_s), marks=plan.places(marks_s))
 
 
 def _marks_s(transfer: Transfer) -> Floats:

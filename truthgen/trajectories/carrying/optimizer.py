@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from navcore.arrays import Floats
 from navcore.errors import SolverError
@@ -79,15 +80,14 @@ def optimized(plan: Plan, around: Surroundings, tick: Tick) -> Optimum:
 
 def _descended(plan: Plan, around: Surroundings, tick: Tick) -> Optimum:
     """The best plan with these arcs."""
-    flown, damping, multipliers = Flown.of(plan, around, ROUGH_TOLERANCE_M), _FIRST_DAMPING, None
+    flown, damping = Flown.of(plan, around, ROUGH_TOLERANCE_M), _FIRST_DAMPING
+    model = LocalModel(flown, around)
+    _, multipliers = model.solver(model.metric)(model.cost_slopes, 0 * model.gaps(flown))
     for _ in range(_STEPS):
-        model = LocalModel(flown, around)
-        if multipliers is None:
-            _, multipliers = model.solver(model.metric)(model.cost_slopes, 0 * model.gaps(flown))
         trial, multipliers, damping, promised = _step(model, flown, model.curvature(multipliers), damping)
         if trial is None:
             break
-        flown = trial
+        flown, model = trial, LocalModel(trial, around)
         tick()
     return Optimum(model.plan, model.cost, Primer(*model.primer(multipliers)), promised * plan.nodes[0, MASS])
 
@@ -102,7 +102,7 @@ class _Step(NamedTuple):
     """The most that the model offered, as a share of the mass."""
 
 
-def _step(model: LocalModel, flown: Flown, curvature: Floats, damping: float) -> _Step:
+def _step(model: LocalModel, flown: Flown, curvature: sparse.csr_matrix, damping: float) -> _Step:
     gaps, project, slopes = model.gaps(flown), model.solver(model.metric), model.cost_slopes
     closing, _ = project(0 * slopes, gaps)
     most, has_failed = 0.0, False
@@ -128,7 +128,9 @@ def _step(model: LocalModel, flown: Flown, curvature: Floats, damping: float) ->
     return _Step(None, multipliers, damping, most)
 
 
-def _restrained(model: LocalModel, curvature: Floats, slopes: Floats, gaps: Floats) -> tuple[Floats, Floats]:
+def _restrained(
+    model: LocalModel, curvature: sparse.csr_matrix, slopes: Floats, gaps: Floats
+) -> tuple[Floats, Floats]:
     """The model's step and multipliers. An arc that would vanish is stiffened, and holds no other back."""
     stiffness = np.zeros(len(model.plan.burning))
     for _ in range(_STIFFENINGS):

@@ -59,6 +59,9 @@ class Plan:
     def arcs_at(self, t_s: Floats) -> Ints:
         return np.searchsorted(self.switches_s[1:-1], t_s, side="right")
 
+    def places(self, t_s: Floats) -> Floats:
+        return np.interp(t_s, self.switches_s, np.arange(len(self.switches_s)))
+
     def times_s(self, places: Floats) -> Floats:
         return np.interp(places, np.arange(len(self.switches_s)), self.switches_s)
 
