@@ -1,9 +1,14 @@
 """What both packages know of contests."""
 
-from collections.abc import Iterable, Mapping
+from __future__ import annotations
 
-from navcore.dataset.manifest import SuiteRecord
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
 from navcore.errors import DataError
+
+if TYPE_CHECKING:  # `--help` imports this module
+    from navcore.dataset.manifest import SuiteRecord
 
 TRACKS = ("core", "hard", "flight")
 DATASET, BASELINES, PUBLIC, LEADERBOARD = "dataset", "results", "public", "leaderboard"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Floats
-from navcore.compiled.inner import inner, inner_inlined
+from navcore.compiled.jit import inlined, kernel
 from navcore.compiled.records import offsets, width
 from navcore.maths.matrices import combine_rows, new_matrix, row_dot
 from navfilters.estimators.base import Arc
@@ -68,7 +68,7 @@ def new_bends(weight: float, skips_rough: bool, memory: Floats, arc: Arc) -> Ben
     )
 
 
-@inner_inlined
+@inlined
 def are_due(rows: Rows, first: int, count: int, bends: Bends, work: Workspace) -> bool:
     """Probing costs a dozen Jacobians, so where it finds nothing it waits for a variance to grow.
 
@@ -85,7 +85,7 @@ def are_due(rows: Rows, first: int, count: int, bends: Bends, work: Workspace) -
     return due
 
 
-@inner
+@kernel
 def find_bends(rows: Rows, first: int, count: int, bends: Bends, work: Workspace) -> bool:
     """About the belief in ``work``, whose factor is lower triangular. False if all are negligible."""
     spread_m2, is_bent = position_spread_m2(work), False
@@ -107,7 +107,7 @@ def find_bends(rows: Rows, first: int, count: int, bends: Bends, work: Workspace
     return is_bent
 
 
-@inner_inlined
+@inlined
 def _bend(rows: Rows, row: int, bends: Bends, work: Workspace) -> float:
     """From the Jacobian on each side of the mean, so that a kink counts too. Off a map there is none."""
     n, point, slopes = work.mean.size, work.points[0], bends.slopes
@@ -129,7 +129,7 @@ def _bend(rows: Rows, row: int, bends: Bends, work: Workspace) -> float:
     return 0.5 * squares + 0.25 * trace**2
 
 
-@inner
+@kernel
 def count_repeats(rows: Rows, first: int, count: int, bends: Bends, work: Workspace) -> None:
     spread_m2 = position_spread_m2(work)
     for k in range(count):
@@ -140,7 +140,7 @@ def count_repeats(rows: Rows, first: int, count: int, bends: Bends, work: Worksp
             history[_HISTORY.repeated_at_s], history[_HISTORY.repeated_spread_m2] = rows.t_s[first], spread_m2
 
 
-@inner
+@kernel
 def underweight(rows: Rows, first: int, count: int, used: int, bends: Bends, work: Workspace) -> None:
     """The k-th row with one error counts it 2k - 1 times, so that k of them count it k^2 times."""
     for k in range(count):

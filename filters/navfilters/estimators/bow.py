@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Floats
-from navcore.compiled.inner import inner, inner_inlined
+from navcore.compiled.jit import inlined, kernel
 from navcore.compiled.records import offsets, width
 from navcore.maths.matrices import (
     combine_rows,
@@ -83,17 +83,17 @@ def unallowed_at_s(bow: Bow) -> float:
     return float(bow.status[_STATUS.unallowed_at_s])
 
 
-@inner_inlined
+@inlined
 def is_carried(bow: Bow) -> bool:
     return bow.status[_STATUS.sigmas] > 0.0
 
 
-@inner_inlined
+@inlined
 def is_marked(bow: Bow) -> bool:
     return bow.weight > 0.0 and bow.status[_STATUS.sigmas] > _MARKED_SIGMAS
 
 
-@inner_inlined
+@inlined
 def before_step(bow: Bow, work: Workspace) -> None:
     size = len(work.transition)
     for i in range(size):
@@ -101,7 +101,7 @@ def before_step(bow: Bow, work: Workspace) -> None:
     copy_row(work.mean, bow.before[size], size)
 
 
-@inner_inlined
+@inlined
 def after_step(motion: Motion, start_s: float, stop_s: float, bow: Bow, work: Workspace) -> None:
     """Probing costs thirteen propagations, so where it finds nothing it waits for the covariance to grow, or
     for measurements to make it thin."""
@@ -116,7 +116,7 @@ def after_step(motion: Motion, start_s: float, stop_s: float, bow: Bow, work: Wo
         _grow(motion, start_s, stop_s, spread_m2, bow, work)
 
 
-@inner
+@kernel
 def _grow(motion: Motion, start_s: float, stop_s: float, spread_m2: float, bow: Bow, work: Workspace) -> None:
     status, size = bow.status, bow.whitened.size
     radius_m, speed_m_s = _length(work.mean[: size // 2]), _length(work.mean[size // 2 : size])
@@ -143,12 +143,12 @@ def _grow(motion: Motion, start_s: float, stop_s: float, spread_m2: float, bow: 
         status[_STATUS.unallowed_at_s] = min(status[_STATUS.unallowed_at_s], stop_s)
 
 
-@inner_inlined
+@inlined
 def _pair(i: int, j: int) -> int:
     return max(i, j) * (max(i, j) + 1) // 2 + min(i, j)
 
 
-@inner
+@kernel
 def _orthonormalize(rows: Floats, count: int, n: int) -> None:
     for i in range(count):
         for earlier in range(i):
@@ -158,7 +158,7 @@ def _orthonormalize(rows: Floats, count: int, n: int) -> None:
             rows[i, j] /= length
 
 
-@inner_inlined
+@inlined
 def _find_axes(bow: Bow, work: Workspace) -> None:
     """The turn is made orthogonal, so that an error which passes into the velocity keeps its bow."""
     n, count, after, before = work.mean.size, bow.whitened.size // 2, bow.axes[0], bow.axes[1]
@@ -173,7 +173,7 @@ def _find_axes(bow: Bow, work: Workspace) -> None:
     _orthonormalize(bow.turn, count, count)
 
 
-@inner_inlined
+@inlined
 def _place_probes(reach: float, bow: Bow, work: Workspace) -> int:
     """The mean before the step, then a point on each side of it along each u_i + u_j."""
     n, size, points, axes, count = work.mean.size, len(work.transition), work.motion_points, bow.axes[0], 1
@@ -188,7 +188,7 @@ def _place_probes(reach: float, bow: Bow, work: Workspace) -> int:
     return count
 
 
-@inner_inlined
+@inlined
 def _read_probes(reach: float, bow: Bow, work: Workspace) -> None:
     """The mean of a pair has left the central point by reach^2 (B_ii + 2 B_ij + B_jj) / 4."""
     points, added = work.motion_points, bow.added
@@ -205,7 +205,7 @@ def _read_probes(reach: float, bow: Bow, work: Workspace) -> None:
             added[_PAIRS, k] += added[_pair(i, i), k]
 
 
-@inner_inlined
+@inlined
 def _add_earlier(bow: Bow, work: Workspace) -> None:
     """The bow so far, on the new axes and moved through the step."""
     size, count, turned = bow.whitened.size, bow.whitened.size // 2, work.values
@@ -224,7 +224,7 @@ def _add_earlier(bow: Bow, work: Workspace) -> None:
                 bow.added[_PAIRS, k] += moved * (i == j)
 
 
-@inner
+@kernel
 def _length(vector: Floats) -> float:
     squares = 0.0
     for value in vector:
@@ -232,7 +232,7 @@ def _length(vector: Floats) -> float:
     return math.sqrt(squares)
 
 
-@inner
+@kernel
 def _sigmas(bow: Bow, work: Workspace) -> float:
     squares = 0.0
     for term in range(_PAIRS + 1):
@@ -242,7 +242,7 @@ def _sigmas(bow: Bow, work: Workspace) -> float:
     return math.sqrt(squares)
 
 
-@inner_inlined
+@inlined
 def is_needed(count: int, bow: Bow, work: Workspace) -> bool:
     """By the rows that have just been linearised. A star camera's, say, can be used without it."""
     sigmas, n, seen = bow.status[_STATUS.sigmas], work.mean.size, 0.0
@@ -251,7 +251,7 @@ def is_needed(count: int, bow: Bow, work: Workspace) -> bool:
     return seen * (1.0 + sigmas**2) > _NEGLIGIBLE_SIGMAS**2
 
 
-@inner
+@kernel
 def join(bow: Bow, work: Workspace) -> None:
     """Move the bow into the factor. The k-th of one error adds 2k - 1 squares, so that k add k^2."""
     status, n, spread_m2 = bow.status, work.mean.size, position_spread_m2(work)
@@ -266,7 +266,7 @@ def join(bow: Bow, work: Workspace) -> None:
     bow.terms[:] = 0.0
 
 
-@inner
+@kernel
 def add_bow(bow: Bow, variances: Floats, covariance: Floats) -> None:
     size = bow.whitened.size
     for term in range(_PAIRS + 1 if is_carried(bow) else 0):

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Bools, Floats, Ints
-from navcore.compiled.inner import inner
-from navcore.compiled.jit import inlined
+from navcore.compiled.jit import inlined, kernel
 from navcore.maths.matrices import (
     combine_rows,
     copy_matrix,
@@ -65,7 +64,7 @@ def factor_count(cloud: Cloud) -> int:
     return cloud.weights.size if cloud.is_apart[0] else 1
 
 
-@inner
+@kernel
 def pilot(cloud: Cloud) -> tuple[int, int]:
     """The state and the factor that stand for all: the mean's, or the likeliest particle's."""
     best = 0
@@ -75,12 +74,12 @@ def pilot(cloud: Cloud) -> tuple[int, int]:
     return best + 1 if cloud.is_apart[0] else 0, best
 
 
-@inner
+@kernel
 def effective_size(weights: Floats) -> float:
     return 1.0 / _weighted_product(weights, weights, weights[:0])
 
 
-@inner
+@kernel
 def _weighted_product(weights: Floats, a: Floats, b: Floats) -> float:
     """The weighted mean of a b, or of a if b is empty."""
     total = 0.0
@@ -89,7 +88,7 @@ def _weighted_product(weights: Floats, a: Floats, b: Floats) -> float:
     return total
 
 
-@inner
+@kernel
 def part(cloud: Cloud) -> None:
     """Give each particle its own factor."""
     for particle in range(factor_count(cloud), cloud.weights.size):
@@ -97,7 +96,7 @@ def part(cloud: Cloud) -> None:
     cloud.is_apart[0] = True
 
 
-@inner
+@kernel
 def share(cloud: Cloud, joint: Floats) -> None:
     """Replace the kernels' covariances by their weighted mean. ``joint`` is a workspace's factor."""
     n = cloud.factors.shape[1]
@@ -112,7 +111,7 @@ def share(cloud: Cloud, joint: Floats) -> None:
     cloud.is_apart[0] = False
 
 
-@inner
+@kernel
 def resample(cloud: Cloud) -> None:
     """Systematic resampling. Survivors stay where they are, and their copies take the others' places."""
     count, n, copies = cloud.weights.size, cloud.factors.shape[1], cloud.copies
@@ -136,7 +135,7 @@ def resample(cloud: Cloud) -> None:
     cloud.weights[:] = 1.0 / count
 
 
-@inner
+@kernel
 def spread_along(cloud: Cloud, gauge: Floats) -> float:
     """The variance among the particles of gauge . state. Their deviations are left in ``places``."""
     origin = row_dot(gauge, cloud.states[0], 0, gauge.size)
@@ -145,7 +144,7 @@ def spread_along(cloud: Cloud, gauge: Floats) -> float:
     return _weighted_product(cloud.weights, cloud.places, cloud.places)
 
 
-@inner
+@kernel
 def column_along(cloud: Cloud, factor: Floats, gauge: Floats) -> float:
     """A kernel's variance of gauge . state. ``column`` becomes the change of state that goes with one sigma
     of that, which is the factor times the unit vector ``direction``."""
@@ -159,7 +158,7 @@ def column_along(cloud: Cloud, factor: Floats, gauge: Floats) -> float:
     return variance
 
 
-@inner
+@kernel
 def draw_along(cloud: Cloud, gauge: Floats, wanted: float, width: float) -> None:
     """Move the kernels' variance of gauge . state into the particles, all but the share ``wanted``.
 
@@ -184,7 +183,7 @@ def draw_along(cloud: Cloud, gauge: Floats, wanted: float, width: float) -> None
         triangularize(factor, n, n)
 
 
-@inner
+@kernel
 def _fill_draws(cloud: Cloud, spread: float) -> None:
     """Normal draws with exactly zero mean, unit variance and no correlation with the particles' places.
 

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Floats, Ints
-from navcore.compiled.inner import inner
-from navcore.compiled.jit import inlined
+from navcore.compiled.jit import inlined, kernel
 from navcore.maths.matrices import (
     copy_row,
     diagonalize,
@@ -67,7 +66,7 @@ def put(work: Workspace, parts: Components, part: int) -> None:
         copy_row(work.factor[i], parts.factors[part, i], work.mean.size)
 
 
-@inner
+@kernel
 def align_with_position(parts: Components, work: Workspace) -> None:
     """Turn the factor's first columns, which hold all that goes with position, onto its principal axes."""
     size = len(parts.axes)
@@ -80,7 +79,7 @@ def align_with_position(parts: Components, work: Workspace) -> None:
     turn_leading_columns(work.factor[: work.mean.size], parts.axes, parts.offset)
 
 
-@inner
+@kernel
 def split(parts: Components, part: int, column: int, width: float, work: Workspace) -> None:
     """Replace a component, which is in ``work``, by a row of them along one column of its factor.
 
@@ -107,7 +106,7 @@ def split(parts: Components, part: int, column: int, width: float, work: Workspa
             parts.states[1 + target, i] += place * step * parts.offset[i]
 
 
-@inner
+@kernel
 def _move_last_to(parts: Components, part: int) -> int:
     """Remove a component. Returns where the one that takes its place was."""
     parts.alive[0] -= 1
@@ -119,7 +118,7 @@ def _move_last_to(parts: Components, part: int) -> int:
     return last
 
 
-@inner
+@kernel
 def keep_likely(parts: Components, rows: Floats) -> None:
     """Set the weights from their logarithms and drop the negligible; ``rows`` is reordered with them."""
     normalize(parts.log_weights[: parts.alive[0]], parts.weights[: parts.alive[0]])
@@ -140,7 +139,7 @@ def _is_close(parts: Components, part: int, other: int) -> bool:
     return True
 
 
-@inner
+@kernel
 def merge_close(parts: Components, work: Workspace) -> None:
     """Replace each close pair by one Gaussian with their mean and covariance."""
     n, part = work.mean.size, 0

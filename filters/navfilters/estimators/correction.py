@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from navcore.arrays import Floats
-from navcore.compiled.inner import inner, inner_inlined
+from navcore.compiled.jit import inlined, kernel
 from navcore.maths.matrices import padded, row_dot, triangularize
 from navfilters.estimators import bend, bow, extended, iterated, noise_laws, unscented
 from navfilters.estimators.base import NIS_COUNT, NIS_SUM, REJECTED
@@ -41,12 +41,12 @@ class Method(NamedTuple):
     joint: Joint
 
 
-@inner_inlined
+@inlined
 def has_sigma_points(method: Method, work: Workspace) -> bool:
     return method.unscented and unscented.fits_attitude(method.attitude, method.scaling, work)
 
 
-@inner
+@kernel
 def correct(
     rows: Rows, method: Method, carried: bow.Bow, work: Workspace, first: int, count: int, tally: Floats
 ) -> None:
@@ -87,7 +87,7 @@ def correct(
             tally[NIS_COUNT] += 1.0
 
 
-@inner_inlined
+@inlined
 def _observe(rows: Rows, method: Method, work: Workspace, first: int, count: int) -> int:
     used = 0
     if has_sigma_points(method, work):
@@ -102,7 +102,7 @@ def _observe(rows: Rows, method: Method, work: Workspace, first: int, count: int
     return used
 
 
-@inner_inlined
+@inlined
 def _have_answers(count: int, work: Workspace) -> bool:
     total = 0.0
     for k in range(count):
@@ -110,14 +110,14 @@ def _have_answers(count: int, work: Workspace) -> bool:
     return math.isfinite(total)
 
 
-@inner_inlined
+@inlined
 def _note_variances(rows: Rows, first: int, count: int, used: int, work: Workspace) -> None:
     for k in range(count):
         measured = work.factor[work.mean.size + k]
         rows.notes[first + k, NOTE.variance] = row_dot(measured, measured, 0, used) + work.variances[k]
 
 
-@inner_inlined
+@inlined
 def _edit_and_condition(
     rows: Rows, method: Method, work: Workspace, first: int, count: int, used: int
 ) -> None:
@@ -138,7 +138,7 @@ def _edit_and_condition(
     _condition_again(rows, method, work, first, count, used, best)
 
 
-@inner
+@kernel
 def _condition_again(
     rows: Rows, method: Method, work: Workspace, first: int, count: int, used: int, last: int
 ) -> int:
@@ -148,7 +148,7 @@ def _condition_again(
     return _condition_on_each(rows, method, work, first, count, used, last)
 
 
-@inner
+@kernel
 def _condition_on_each(
     rows: Rows, method: Method, work: Workspace, first: int, count: int, used: int, last: int
 ) -> int:
@@ -178,7 +178,7 @@ def _condition_on_each(
     return failures
 
 
-@inner_inlined
+@inlined
 def _add_tuning_noise(rows: Rows, method: Method, work: Workspace, first: int, count: int) -> None:
     n, rough = work.mean.size, False
     for row in range(first, first + count if max(method.tuning) > 0.0 else 0):

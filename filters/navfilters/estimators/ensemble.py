@@ -3,14 +3,14 @@
 import math
 
 from navcore.arrays import Floats
-from navcore.compiled.inner import inner
+from navcore.compiled.jit import kernel
 from navcore.maths.matrices import cholesky, copy_matrix, copy_row, row_add
 from navfilters.estimators.time_update import apply_transition, spread_factor
 from navfilters.estimators.workspace import Workspace
 from navfilters.state import Processes
 
 
-@inner
+@kernel
 def normalize(log_weights: Floats, weights: Floats) -> None:
     largest, total = -math.inf, 0.0
     for log_weight in log_weights:
@@ -23,7 +23,7 @@ def normalize(log_weights: Floats, weights: Floats) -> None:
         weights[i] /= total
 
 
-@inner
+@kernel
 def weighted_mean(states: Floats, weights: Floats) -> None:
     """By differences from one member, so that a state which all share comes out exactly."""
     mean, anchor = states[0], states[1]
@@ -35,7 +35,7 @@ def weighted_mean(states: Floats, weights: Floats) -> None:
     row_add(mean, 1.0, anchor, 0, mean.size)
 
 
-@inner
+@kernel
 def add_spread(states: Floats, weights: Floats, mean: Floats, variances: Floats, covariance: Floats) -> None:
     """Fill ``mean``, and add the members' scatter to every variance and to the leading covariance."""
     copy_row(states[0], mean, mean.size)
@@ -48,7 +48,7 @@ def add_spread(states: Floats, weights: Floats, mean: Floats, variances: Floats,
                 covariance[i, j] += weighted * (state[j] - mean[j])
 
 
-@inner
+@kernel
 def carry_factor(
     processes: Processes, start_s: float, stop_s: float, factor: Floats, is_new_step: bool, work: Workspace
 ) -> None:

@@ -3,7 +3,7 @@
 Each function returns how many columns of the factor it has used.
 """
 
-from navcore.compiled.inner import inner_inlined
+from navcore.compiled.jit import inlined
 from navcore.maths.matrices import combine_rows, copy_row
 from navfilters.estimators.time_update import apply_transition
 from navfilters.estimators.workspace import Workspace
@@ -12,7 +12,7 @@ from navfilters.measurements.rows import Rows, difference, predict_row
 from navfilters.motion.base import Motion, advance
 
 
-@inner_inlined
+@inlined
 def move(motion: Motion, start_s: float, stop_s: float, work: Workspace) -> int:
     n, size, points = work.mean.size, motion.size, work.motion_points[:1]
     copy_row(work.mean, points[0], size)
@@ -22,7 +22,7 @@ def move(motion: Motion, start_s: float, stop_s: float, work: Workspace) -> int:
     return n
 
 
-@inner_inlined
+@inlined
 def observe(rows: Rows, first: int, count: int, work: Workspace) -> int:
     """Every row of an epoch is linearised at the same mean, as if they were one vector."""
     n = work.mean.size

@@ -13,8 +13,7 @@ import numpy as np
 
 from navcore.arrays import Floats, Ints
 from navcore.compiled.boxes import box
-from navcore.compiled.inner import inner
-from navcore.compiled.jit import address_of, call
+from navcore.compiled.jit import address_of, call, kernel
 from navcore.compiled.references import Reference, address_by_reference, follow
 from navcore.dataset.filter_settings import FilterSettings
 from navcore.maths.matrices import copy_row, padded, triangularize
@@ -97,13 +96,13 @@ def run_fleet(
     return outcome._replace(bowed_at_s=min(map(bow.unallowed_at_s, bows)))
 
 
-@inner
+@kernel
 def _attend_all(fleet: _Fleet, joint: _Joint, occasion: int, start_s: float, stop_s: float) -> None:
     for address in fleet.others:
         call(fleet.attend, (address, joint, occasion, start_s, stop_s))
 
 
-@inner
+@kernel
 def _predict(fleet: _Fleet, start_s: float, stop_s: float) -> None:
     fleet.joint.is_marked[0] = 0.0
     _attend_all(fleet, fleet.joint, _BEFORE_STEP, start_s, stop_s)
@@ -114,18 +113,18 @@ def _predict(fleet: _Fleet, start_s: float, stop_s: float) -> None:
     _attend_all(fleet, fleet.joint, _AFTER_STEP, start_s, stop_s)
 
 
-@inner
+@kernel
 def join_others(fleet: _Fleet) -> None:
     _attend_all(fleet, fleet.joint, _JOIN, 0.0, 0.0)
 
 
-@inner
+@kernel
 def _update(fleet: _Fleet, first: int, count: int, tally: Floats) -> None:
     join_others(fleet)
     call(fleet.update, (fleet.kalman, first, count, tally))
 
 
-@inner
+@kernel
 def _summarize(fleet: _Fleet, mean: Floats, variances: Floats, covariance: Floats) -> None:
     joint = fleet.joint
     copy_row(joint.mean, mean, mean.size)
@@ -136,7 +135,7 @@ def _summarize(fleet: _Fleet, mean: Floats, variances: Floats, covariance: Float
     )
 
 
-@inner
+@kernel
 def _attend(reference: Reference[Any], joint: _Joint, occasion: int, start_s: float, stop_s: float) -> None:
     """To one other vehicle's bow. To `_ADD` it, the mean and the factor are variances and a covariance."""
     other = follow(reference)
@@ -153,7 +152,7 @@ def _attend(reference: Reference[Any], joint: _Joint, occasion: int, start_s: fl
         _add(other, joint.mean, joint.factor)
 
 
-@inner
+@kernel
 def _take_marginal(other: _Other, joint: _Joint) -> None:
     first, size, n, own = other.first, other.motion.size, joint.mean.size, other.work
     for i in range(size):
@@ -165,7 +164,7 @@ def _take_marginal(other: _Other, joint: _Joint) -> None:
             own.factor[i, j], own.transition[i, j] = joint.spare[i, j], joint.transition[first + i, first + j]
 
 
-@inner
+@kernel
 def _join(other: _Other, joint: _Joint) -> None:
     """The vehicle's own `bow.join` counts the repeats and clears the terms, so they are copied before it."""
     carried, n = other.bow, joint.mean.size
@@ -180,7 +179,7 @@ def _join(other: _Other, joint: _Joint) -> None:
     triangularize(joint.factor, n, n + _SHARES.size)
 
 
-@inner
+@kernel
 def _add(other: _Other, variances: Floats, covariance: Floats) -> None:
     first, block = other.first, other.work.noise
     block[:] = 0.0

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Floats
-from navcore.compiled.inner import inner
+from navcore.compiled.jit import kernel
 from navcore.maths.matrices import combine_rows, new_matrix, substitute, triangularize
 from navfilters.estimators.copies import keep_belief, restore_belief
 from navfilters.estimators.workspace import Workspace
@@ -31,19 +31,19 @@ def new_passes(most: int, n: int) -> Passes:
     return Passes(most, new_matrix(n + 1, n), np.zeros(n), np.zeros(n), np.zeros(n))
 
 
-@inner
+@kernel
 def keep_prior(passes: Passes, work: Workspace) -> None:
     keep_belief(work.mean, work.factor, passes.prior)
     _keep_point(passes, work)
 
 
-@inner
+@kernel
 def _keep_point(passes: Passes, work: Workspace) -> None:
     for i in range(work.mean.size):
         passes.point[i], passes.diagonal[i] = work.mean[i], abs(work.factor[i, i])
 
 
-@inner
+@kernel
 def has_settled(columns: int, passes: Passes, work: Workspace) -> bool:
     """It leaves the factor, of which the pass has used so many ``columns``, lower triangular."""
     triangularize(work.factor, work.mean.size, columns)
@@ -56,7 +56,7 @@ def has_settled(columns: int, passes: Passes, work: Workspace) -> bool:
     return settled
 
 
-@inner
+@kernel
 def observe_again(rows: Rows, first: int, count: int, passes: Passes, work: Workspace) -> int:
     """Go back to the prior, with the rows linearised at the point."""
     n = work.mean.size

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Floats
-from navcore.compiled.inner import inner
+from navcore.compiled.jit import kernel
 from navcore.dataset.filter_settings import FilterSettings
 from navcore.maths.matrices import copy_row
 from navfilters.estimators import bend, bow, extended, iterated, noise_laws, unscented
@@ -92,7 +92,7 @@ def new_belief(arc: Arc, settings: FilterSettings, seed: tuple[int, ...], spare:
     return Belief(arc.motion, arc.processes, arc.rows, method, carried, memory, work)
 
 
-@inner
+@kernel
 def predict(belief: Belief, start_s: float, stop_s: float) -> None:
     """Sigma points that are drawn afresh at each step forget that a cloud is bowed, and its length then
     swings or runs away. So while it is bowed, the UKF moves as the EKF does."""
@@ -106,12 +106,12 @@ def predict(belief: Belief, start_s: float, stop_s: float) -> None:
     bow.after_step(belief.motion, start_s, stop_s, belief.bow, work)
 
 
-@inner
+@kernel
 def update(belief: Belief, first: int, count: int, tally: Floats) -> None:
     correct(belief.rows, belief.method, belief.bow, belief.work, first, count, tally)
 
 
-@inner
+@kernel
 def _summarize(belief: Belief, mean: Floats, variances: Floats, covariance: Floats) -> None:
     copy_row(belief.work.mean, mean, mean.size)
     add_covariance(belief.work.factor, 1.0, variances, covariance)

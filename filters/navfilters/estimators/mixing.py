@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Bools, Floats
-from navcore.compiled.inner import inner
+from navcore.compiled.jit import kernel
 from navcore.compiled.records import fields, unpack
 from navcore.dataset.filter_settings import FilterSettings
 from navcore.maths.matrices import cholesky, copy_row, new_matrix, triangularize
@@ -63,7 +63,7 @@ def new_bank(arc: Arc, settings: FilterSettings, modes: Floats, laws: Floats, me
     )
 
 
-@inner
+@kernel
 def _best_chance(bank: Bank) -> float:
     best = 0.0
     for chance in bank.chances:
@@ -71,7 +71,7 @@ def _best_chance(bank: Bank) -> float:
     return best
 
 
-@inner
+@kernel
 def _find_those_that_count(bank: Bank) -> float:
     """Returns their chance together."""
     total, least = 0.0, bank.threshold * _best_chance(bank)
@@ -82,7 +82,7 @@ def _find_those_that_count(bank: Bank) -> float:
     return total
 
 
-@inner
+@kernel
 def _fill_flows(bank: Bank, dt_s: float) -> None:
     """Merging a wide Gaussian into a narrow one loses the narrow one, however little the wide one weighs.
     So a mode that does not count passes nothing on, and a jump joins the quiet mode only after a trial."""
@@ -101,7 +101,7 @@ def _fill_flows(bank: Bank, dt_s: float) -> None:
         flows[0 if is_over else source, source] += chance * math.exp(-count * bank.onset_hz * dt_s)
 
 
-@inner
+@kernel
 def mix(bank: Bank, quiet: Workspace, dt_s: float) -> None:
     """Start each mode's step from the mean and covariance of all that may have led to it."""
     keep_belief(quiet.mean, quiet.factor, bank.beliefs[0])
@@ -116,7 +116,7 @@ def mix(bank: Bank, quiet: Workspace, dt_s: float) -> None:
     copy_row(quiet.mean, bank.mixed_beliefs[0, quiet.mean.size], quiet.mean.size)
 
 
-@inner
+@kernel
 def _merge(bank: Bank, weights: Floats, total: float, laws: Floats) -> None:
     """Into ``bank.work``."""
     n, mean, factor = bank.work.mean.size, bank.work.mean, bank.work.factor
@@ -138,7 +138,7 @@ def _merge(bank: Bank, weights: Floats, total: float, laws: Floats) -> None:
     triangularize(factor, n, n + 1)
 
 
-@inner
+@kernel
 def _fill_mean(bank: Bank, weights: Floats, total: float, mean: Floats) -> None:
     """By differences from the quiet mode's, so that a state which all share comes out exactly."""
     n = mean.size
@@ -150,7 +150,7 @@ def _fill_mean(bank: Bank, weights: Floats, total: float, mean: Floats) -> None:
         mean[i] = bank.beliefs[0, n, i] + offset / total
 
 
-@inner
+@kernel
 def carry(bank: Bank, processes: Processes, start_s: float, stop_s: float) -> None:
     """Take the other modes through the quiet one's step, which ``bank.work`` and ``bank.moved`` hold."""
     work, n, size = bank.work, bank.work.mean.size, len(bank.work.transition)
@@ -175,7 +175,7 @@ def carry(bank: Bank, processes: Processes, start_s: float, stop_s: float) -> No
             keep_belief(work.mean, work.factor, bank.beliefs[mode])
 
 
-@inner
+@kernel
 def _add_noise(packed: Floats, begun: float, dt_s: float, work: Workspace) -> int:
     """A jump at any time within a step has the covariance of white noise. Returns the columns in use."""
     mode, n = unpack(Mode, packed), work.mean.size
@@ -188,7 +188,7 @@ def _add_noise(packed: Floats, begun: float, dt_s: float, work: Workspace) -> in
     return n + 2 * mode.size
 
 
-@inner
+@kernel
 def summarize(bank: Bank, quiet: Workspace, mean: Floats, variances: Floats, covariance: Floats) -> None:
     """Over the modes that count."""
     keep_belief(quiet.mean, quiet.factor, bank.beliefs[0])

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Floats, Ints
-from navcore.compiled.inner import inner
+from navcore.compiled.jit import kernel
 from navcore.dataset.filter_settings import FilterSettings
 from navcore.maths.matrices import copy_matrix, row_dot, triangularize
 from navfilters.estimators import extended
@@ -65,7 +65,7 @@ def run_mixture(arc: Arc, settings: FilterSettings, seed: tuple[int, ...], sampl
     return Estimator(_predict, _update, _summarize).run(belief, parts.states[0], arc)
 
 
-@inner
+@kernel
 def _predict(belief: _Belief, start_s: float, stop_s: float) -> None:
     """Means follow the motion model; covariances share its linearisation along the overall mean."""
     motion, parts, work = belief.motion, belief.parts, belief.work
@@ -78,7 +78,7 @@ def _predict(belief: _Belief, start_s: float, stop_s: float) -> None:
     weighted_mean(parts.states, parts.weights[: parts.alive[0]])
 
 
-@inner
+@kernel
 def _update(belief: _Belief, first: int, count: int, tally: Floats) -> None:
     parts, work = belief.parts, belief.work
     for _ in range(_SPLIT_PASSES):
@@ -99,7 +99,7 @@ def _update(belief: _Belief, first: int, count: int, tally: Floats) -> None:
     weighted_mean(parts.states, parts.weights[: parts.alive[0]])
 
 
-@inner
+@kernel
 def _split_if_bent(belief: _Belief, first: int, count: int, part: int) -> None:
     """Along the principal axis of position over which a measurement bends most, if that is too much."""
     parts, work, n = belief.parts, belief.work, belief.work.mean.size
@@ -130,7 +130,7 @@ def _split_if_bent(belief: _Belief, first: int, count: int, part: int) -> None:
         )
 
 
-@inner
+@kernel
 def _update_one(belief: _Belief, first: int, count: int, squares: Floats) -> float:
     """The EKF's update. Returns the log likelihood, in which a rejected row counts as at the gate."""
     work, log_likelihood = belief.work, 0.0
@@ -149,7 +149,7 @@ def _update_one(belief: _Belief, first: int, count: int, squares: Floats) -> flo
     return log_likelihood
 
 
-@inner
+@kernel
 def _tally(belief: _Belief, count: int, tally: Floats) -> None:
     """The innovations of the likeliest component."""
     best = np.argmax(belief.parts.weights[: belief.parts.alive[0]])
@@ -161,7 +161,7 @@ def _tally(belief: _Belief, count: int, tally: Floats) -> None:
             tally[REJECTED] += 1.0
 
 
-@inner
+@kernel
 def _summarize(belief: _Belief, mean: Floats, variances: Floats, covariance: Floats) -> None:
     parts = belief.parts
     for part in range(parts.alive[0]):

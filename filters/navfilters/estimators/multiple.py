@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Floats
-from navcore.compiled.inner import inner
-from navcore.compiled.jit import address_of, call
+from navcore.compiled.jit import address_of, call, kernel
 from navcore.dataset.filter_settings import FilterSettings
 from navcore.maths.matrices import copy_row
 from navfilters.estimators import bow, kalman, mixing, noise_laws
@@ -91,7 +90,7 @@ def run_multiple(arc: Arc, settings: FilterSettings, seed: tuple[int, ...]) -> O
     return outcome._replace(bowed_at_s=bow.unallowed_at_s(quiet.bow))
 
 
-@inner
+@kernel
 def _predict(belief: _Belief, start_s: float, stop_s: float) -> None:
     quiet, bank = belief.kalman, belief.bank
     call(belief.addresses.mix, (bank, quiet.work, stop_s - start_s))
@@ -101,18 +100,18 @@ def _predict(belief: _Belief, start_s: float, stop_s: float) -> None:
     call(belief.addresses.predict, (quiet, start_s, stop_s))
 
 
-@inner
+@kernel
 def _update(belief: _Belief, first: int, count: int, tally: Floats) -> None:
     call(belief.addresses.update, (belief.bank, belief.correction, first, count, tally))
 
 
-@inner
+@kernel
 def _summarize(belief: _Belief, mean: Floats, variances: Floats, covariance: Floats) -> None:
     call(belief.addresses.summarize, (belief.bank, belief.kalman.work, mean, variances, covariance))
     bow.add_bow(belief.kalman.bow, variances, covariance)
 
 
-@inner
+@kernel
 def _update_each(bank: mixing.Bank, own: _Correction, first: int, count: int, tally: Floats) -> None:
     """The quiet mode comes last, and so keeps its memory. The notes and the tally are the likeliest's."""
     notes, best = own.rows.notes, -math.inf

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Bools, Floats
-from navcore.compiled.inner import inner
+from navcore.compiled.jit import kernel
 from navcore.maths.matrices import (
     combine_rows,
     copy_row,
@@ -60,7 +60,7 @@ def new_probes(n: int, sampled: int, result: Floats) -> Probes:
     )
 
 
-@inner
+@kernel
 def measurement_bend(
     rows: Rows,
     row: int,
@@ -91,7 +91,7 @@ def measurement_bend(
     return trace**2 + 2.0 * squares
 
 
-@inner
+@kernel
 def narrow(
     rows: Rows, first: int, count: int, cloud: Cloud, probes: Probes, narrowest: float, widest: float
 ) -> None:
@@ -118,7 +118,7 @@ def narrow(
     weighted_mean(cloud.states, cloud.weights)
 
 
-@inner
+@kernel
 def _sum_bends(rows: Rows, first: int, count: int, point: Floats, factor: Floats, probes: Probes) -> bool:
     """Fill ``squares`` with the squared curvatures that are more than is allowed, in units of that."""
     form, is_bent = probes.curvature, False
@@ -139,7 +139,7 @@ def _sum_bends(rows: Rows, first: int, count: int, point: Floats, factor: Floats
     return is_bent
 
 
-@inner
+@kernel
 def _sum_spread(cloud: Cloud, probes: Probes) -> None:
     """Fill ``squares`` with the covariance of the particles' positions, in units of a kernel."""
     mean, whitened = cloud.states[0], probes.whitened
@@ -154,7 +154,7 @@ def _sum_spread(cloud: Cloud, probes: Probes) -> None:
                 probes.squares[j, i] = probes.squares[i, j]
 
 
-@inner
+@kernel
 def motion_bend(
     motion: Motion,
     processes: Processes,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Floats
-from navcore.compiled.inner import inner
+from navcore.compiled.jit import kernel
 from navcore.dataset.filter_settings import FilterSettings
 from navfilters.estimators.workspace import Workspace
 from navfilters.measurements.rows import NOTE, Rows
@@ -89,7 +89,7 @@ def new_laws(settings: FilterSettings, memory: Floats) -> Laws:
     )
 
 
-@inner
+@kernel
 def start_pass(is_first: bool, laws: Laws) -> None:
     """An iterated update meets its rows again, and must learn from them only once."""
     laws.chances[-1, 0] = 0.0
@@ -99,13 +99,13 @@ def start_pass(is_first: bool, laws: Laws) -> None:
             target[channel, law] = source[channel, law]
 
 
-@inner
+@kernel
 def log_likelihood(laws: Laws) -> float:
     """Of the rows of the last update."""
     return laws.chances[-1, 0]
 
 
-@inner
+@kernel
 def weigh(laws: Laws, rows: Rows, row: int, k: int, predicted: float, work: Workspace) -> tuple[float, float]:
     """Learn from a row, and put in its place the Gaussian one that has the same effect.
 
@@ -135,7 +135,7 @@ def weigh(laws: Laws, rows: Rows, row: int, k: int, predicted: float, work: Work
     return square, others + math.exp(log_scale) * stated
 
 
-@inner
+@kernel
 def replace_row(
     k: int, precision: float, spread: float, predicted: float, least: float, work: Workspace
 ) -> None:
@@ -148,7 +148,7 @@ def replace_row(
     work.variances[k] = max(1.0 / information - predicted, least)
 
 
-@inner
+@kernel
 def _learn(laws: Laws, chances: Floats, square: float, others: float, stated: float) -> None:
     """Update the chance of each law, and leave the weight of each level. A wild row teaches nothing."""
     log_wild = math.log(laws.wild_density) - 0.5 * math.log(square + others + stated)

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from navcore.arrays import Floats
-from navcore.compiled.inner import inner
-from navcore.compiled.jit import call
+from navcore.compiled.jit import call, kernel
 from navfilters.measurements.base import ADDED_VARIANCE
 from navfilters.measurements.rows import NOTE, Rows, difference, predict_row
 
@@ -26,14 +25,14 @@ def new_desk(n: int) -> Desk:
     return Desk(np.zeros(n), np.zeros(n), np.zeros((n, n)), np.zeros(n), np.zeros(2))
 
 
-@inner
+@kernel
 def note_residuals(rows: Rows, first: int, stop: int, mean: Floats, field: int, desk: Desk) -> None:
     for row in range(first, stop):
         predicted = predict_row(rows, row, mean, desk.jacobian[:0], desk.result)
         rows.notes[row, field] = difference(rows, row, rows.observed[row], predicted)
 
 
-@inner
+@kernel
 def note_variances(rows: Rows, first: int, stop: int, summarize: int, belief: Any, desk: Desk) -> None:
     """Those that the belief's mean and covariance predict through each row's Jacobian."""
     desk.covariance[:] = 0.0
@@ -47,7 +46,7 @@ def note_variances(rows: Rows, first: int, stop: int, summarize: int, belief: An
         rows.notes[row, NOTE.variance] = variance
 
 
-@inner
+@kernel
 def share_out(rows: Rows, first: int, stop: int, nis: float, rejected: int, mean: Floats, desk: Desk) -> None:
     """From an update's totals. The rows that it rejected are those that it leaves the worst fitted."""
     for row in range(first, stop):

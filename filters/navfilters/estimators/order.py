@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Bools, Floats
-from navcore.compiled.inner import inner, inner_inlined
+from navcore.compiled.jit import inlined, kernel
 from navcore.maths.matrices import copy_row, new_matrix, padded
 from navfilters.estimators.workspace import Workspace
 from navfilters.measurements.rows import NOTE
@@ -31,7 +31,7 @@ def new_joint(work: Workspace) -> Joint:
     return Joint(work.mean.copy(), factor, innovations, variances, noted, suspects)
 
 
-@inner_inlined
+@inlined
 def any_can_mislead(count: int, notes: Floats, work: Workspace) -> bool:
     found = False
     for k in range(count if count >= _FEWEST_ROWS else 0):
@@ -39,7 +39,7 @@ def any_can_mislead(count: int, notes: Floats, work: Workspace) -> bool:
     return found
 
 
-@inner
+@kernel
 def note_suspects(count: int, notes: Floats, work: Workspace, joint: Joint) -> bool:
     """The rows that were used, and moved the estimate much. False if there is none."""
     found = False
@@ -50,13 +50,13 @@ def note_suspects(count: int, notes: Floats, work: Workspace, joint: Joint) -> b
     return found
 
 
-@inner_inlined
+@inlined
 def in_order(k: int, count: int, last: int) -> int:
     """The row that comes ``k``-th."""
     return last if k == count - 1 else k + (k >= last)
 
 
-@inner
+@kernel
 def keep_joint(count: int, used: int, notes: Floats, work: Workspace, joint: Joint) -> None:
     copy_row(work.mean, joint.mean, work.mean.size)
     for i in range(work.mean.size + count):
@@ -66,7 +66,7 @@ def keep_joint(count: int, used: int, notes: Floats, work: Workspace, joint: Joi
         joint.noted_variances[k] = notes[k, NOTE.variance]
 
 
-@inner
+@kernel
 def restore_joint(count: int, used: int, last: int, joint: Joint, notes: Floats, work: Workspace) -> None:
     n = work.mean.size
     copy_row(joint.mean, work.mean, n)

@@ -8,7 +8,7 @@ reading may be either.
 import math
 
 from navcore.arrays import Floats
-from navcore.compiled.inner import inner
+from navcore.compiled.jit import kernel
 from navcore.maths.matrices import row_dot
 from navfilters.estimators.noise_laws import replace_row
 from navfilters.estimators.recovery import OUTLIER_CHANCE, OUTLIER_VARIANCE
@@ -17,7 +17,7 @@ from navfilters.estimators.workspace import Workspace
 _PLAIN_SIGMAS = 10.0  # an outlier of the stated size is plain to see when it is so far out
 
 
-@inner
+@kernel
 def hedge(law: Floats, k: int, count: int, used: int, predicted: float, work: Workspace) -> None:
     """Put in place of an epoch's ``k``-th row the Gaussian one that has the same effect."""
     chance, further = law[OUTLIER_CHANCE], law[OUTLIER_VARIANCE]
@@ -31,7 +31,7 @@ def hedge(law: Floats, k: int, count: int, used: int, predicted: float, work: Wo
     replace_row(k, precision, spread, predicted, work.variances[k], work)
 
 
-@inner
+@kernel
 def _is_checked_later(
     further: float, k: int, count: int, used: int, predicted: float, work: Workspace
 ) -> bool:

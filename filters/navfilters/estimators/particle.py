@@ -14,8 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Floats
-from navcore.compiled.inner import inner
-from navcore.compiled.jit import address_of, call
+from navcore.compiled.jit import address_of, call, kernel
 from navcore.compiled.records import offsets, width
 from navcore.dataset.filter_settings import FilterSettings
 from navcore.errors import ConfigError
@@ -112,7 +111,7 @@ def run_particles(arc: Arc, settings: FilterSettings, seed: tuple[int, ...], sam
     return Estimator(_predict, _update, _summarize).run(belief, cloud.states[0], arc)
 
 
-@inner
+@kernel
 def _predict(belief: _Belief, start_s: float, stop_s: float) -> None:
     motion, processes, work = belief.motion, belief.processes, belief.work
     tuning, cloud, probes, status = belief.tuning, belief.cloud, belief.probes, belief.status
@@ -140,7 +139,7 @@ def _predict(belief: _Belief, start_s: float, stop_s: float) -> None:
     weighted_mean(cloud.states, cloud.weights)
 
 
-@inner
+@kernel
 def _add_bend(bend: Floats, steps_before: float, noise: Floats) -> None:
     """What still bends within a kernel counts as noise, whose sigma grows as the sum of the steps' bends."""
     for i in range(bend.size):
@@ -148,7 +147,7 @@ def _add_bend(bend: Floats, steps_before: float, noise: Floats) -> None:
             noise[i, j] += FOURTH_MOMENT * (1.0 + 2.0 * steps_before) * bend[i] * bend[j]
 
 
-@inner
+@kernel
 def _update(belief: _Belief, first: int, count: int, tally: Floats) -> None:
     rows, tuning, cloud, probes, status = (
         belief.rows,
@@ -170,7 +169,7 @@ def _update(belief: _Belief, first: int, count: int, tally: Floats) -> None:
     weighted_mean(cloud.states, cloud.weights)
 
 
-@inner
+@kernel
 def _summarize(belief: _Belief, mean: Floats, variances: Floats, covariance: Floats) -> None:
     cloud = belief.cloud
     for index in range(factor_count(cloud)):

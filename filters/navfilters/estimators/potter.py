@@ -2,14 +2,14 @@
 
 import math
 
-from navcore.compiled.inner import inner_inlined
+from navcore.compiled.jit import inlined
 from navcore.maths.matrices import padded, row_add, row_dot
 from navfilters.estimators.workspace import Workspace
 
 _UNDERWEIGHT_ABOVE = 5.0
 
 
-@inner_inlined
+@inlined
 def condition(
     k: int, count: int, used: int, predicted: float, underweighting: float, work: Workspace
 ) -> None:

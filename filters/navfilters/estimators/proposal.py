@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Bools, Floats
-from navcore.compiled.inner import inner
+from navcore.compiled.jit import kernel
 from navcore.maths.matrices import (
     cholesky,
     combine_rows,
@@ -87,7 +87,7 @@ def new_proposal(
     )
 
 
-@inner
+@kernel
 def weigh_and_move(
     rows: Rows,
     first: int,
@@ -127,7 +127,7 @@ def weigh_and_move(
     normalize(cloud.log_weights, cloud.weights)
 
 
-@inner
+@kernel
 def _edit(
     rows: Rows, first: int, count: int, left_out: int, cloud: Cloud, trial: Proposal, probes: Probes
 ) -> int:
@@ -148,7 +148,7 @@ def _edit(
         failures += 1
 
 
-@inner
+@kernel
 def _linearize(rows: Rows, first: int, count: int, point: Floats, trial: Proposal) -> None:
     copy_row(point, trial.point, point.size)
     for k in range(count):
@@ -156,7 +156,7 @@ def _linearize(rows: Rows, first: int, count: int, point: Floats, trial: Proposa
         trial.noises[k] = rows.variance[first + k] + trial.result[ADDED_VARIANCE]
 
 
-@inner
+@kernel
 def _orthonormalize(count: int, factor: Floats, bends: Floats, trial: Proposal) -> None:
     n, width = len(factor), padded(len(factor))
     for k in range(count):
@@ -176,7 +176,7 @@ def _orthonormalize(count: int, factor: Floats, bends: Floats, trial: Proposal) 
             trial.gains[k, i] = row_dot(factor[i], basis, 0, n)
 
 
-@inner
+@kernel
 def _shrink(count: int, factor: Floats, trial: Proposal) -> None:
     n, width = len(factor), padded(len(factor))
     for k in range(count):
@@ -189,7 +189,7 @@ def _shrink(count: int, factor: Floats, trial: Proposal) -> None:
             row_add(factor[i], -trial.gains[k, i], basis, 0, n)
 
 
-@inner
+@kernel
 def _is_linear_at(rows: Rows, first: int, count: int, state: Floats, trial: Proposal) -> bool:
     for i in range(state.size):
         trial.offset[i] = state[i] - trial.point[i]
@@ -203,7 +203,7 @@ def _is_linear_at(rows: Rows, first: int, count: int, state: Floats, trial: Prop
     return True
 
 
-@inner
+@kernel
 def _move(rows: Rows, first: int, count: int, start: int, stop: int, cloud: Cloud, trial: Proposal) -> None:
     """A range of particles' Kalman updates and weights, under the linearisation in hand."""
     for particle in range(start, stop):
@@ -224,7 +224,7 @@ def _move(rows: Rows, first: int, count: int, start: int, stop: int, cloud: Clou
         trial.log_weights[particle] = log_weight
 
 
-@inner
+@kernel
 def _move_together(rows: Rows, first: int, count: int, cloud: Cloud, trial: Proposal) -> bool:
     """With the first kernel and one linearisation, at the mean. False if that does not hold for all."""
     factor, mean = cloud.factors[0], cloud.states[0]
@@ -247,7 +247,7 @@ def _move_together(rows: Rows, first: int, count: int, cloud: Cloud, trial: Prop
     return True
 
 
-@inner
+@kernel
 def _move_alone(
     rows: Rows, first: int, count: int, particle: int, cloud: Cloud, trial: Proposal, probes: Probes
 ) -> None:
@@ -285,7 +285,7 @@ def _move_alone(
         copy_row(state, moved, state.size)
 
 
-@inner
+@kernel
 def _fill_reach(count: int, factor: Floats, trial: Proposal) -> float:
     """From the covariance of position after ``count`` rows, whose trace is returned."""
     reach, trace = trial.reach, 0.0
@@ -299,7 +299,7 @@ def _fill_reach(count: int, factor: Floats, trial: Proposal) -> float:
     return trace
 
 
-@inner
+@kernel
 def _first_outlier(count: int, cloud: Cloud, trial: Proposal) -> int:
     """A row that neither a likely particle nor the cloud as a whole explains, given the rows before it."""
     log_weights, weights = cloud.places, cloud.draws
@@ -323,7 +323,7 @@ def _first_outlier(count: int, cloud: Cloud, trial: Proposal) -> int:
     return -1
 
 
-@inner
+@kernel
 def _cloud_nis(whitened: Floats, k: int, weights: Floats) -> float:
     """The particles' mean innovation, squared, against the kernel's variance and their own."""
     total = mean = square = 0.0

@@ -15,8 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from navcore.arrays import Floats
-from navcore.compiled.inner import inner, inner_inlined
-from navcore.compiled.jit import call
+from navcore.compiled.jit import call, inlined, kernel
 from navcore.compiled.records import offsets, width
 from navcore.dataset.filter_settings import FilterSettings
 from navcore.maths.matrices import copy_row, new_matrix, padded, row_dot, triangularize
@@ -103,7 +102,7 @@ def new_guard(mean: Floats, factor: Floats, memory: Floats, arc: "Arc", settings
     return guard
 
 
-@inner_inlined
+@inlined
 def watch(guard: Guard, steps: Steps, belief: Any, rows: Rows, first: int, stop: int, rejected: bool) -> None:
     """After each update, of the rows from ``first`` to ``stop``."""
     status = guard.status
@@ -115,7 +114,7 @@ def watch(guard: Guard, steps: Steps, belief: Any, rows: Rows, first: int, stop:
         _keep(guard, int(status[_STATUS.newer]), rows.t_s[first], stop)
 
 
-@inner
+@kernel
 def _suspicion(guard: Guard, rows: Rows, first: int, stop: int) -> float:
     """Of the worst channel, or 0 if none of these rows was rejected."""
     status, suspicions, is_bad = guard.status, guard.suspicions, False
@@ -137,7 +136,7 @@ def _suspicion(guard: Guard, rows: Rows, first: int, stop: int) -> float:
     return worst * is_bad
 
 
-@inner
+@kernel
 def _judge(guard: Guard, steps: Steps, belief: Any, rows: Rows, first: int, stop: int) -> None:
     suspicion, status = _suspicion(guard, rows, first, stop), guard.status
     bad_epochs, past = status[_STATUS.bad_epochs], int(guard.next_rows[_older(guard)])
@@ -156,7 +155,7 @@ def _judge(guard: Guard, steps: Steps, belief: Any, rows: Rows, first: int, stop
             _start_afresh(guard, rows, stop, True)
 
 
-@inner
+@kernel
 def _try_without_a_row(guard: Guard, steps: Steps, belief: Any, rows: Rows, first: int, stop: int) -> bool:
     """Each suspect in turn is given the noise that the dataset states for an outlier."""
     least_cost, is_better = _cost(rows, first, stop, _OUTLIER_COST) - _SUSPECT_COST, False
@@ -177,7 +176,7 @@ def _try_without_a_row(guard: Guard, steps: Steps, belief: Any, rows: Rows, firs
     return is_better
 
 
-@inner
+@kernel
 def _next_suspect(guard: Guard, rows: Rows, first: int, stop: int, below_nis: float) -> int:
     """Of the rows that were used through a wide gate, the one that fitted worst; or -1."""
     suspect, worst = -1, -1.0
@@ -190,7 +189,7 @@ def _next_suspect(guard: Guard, rows: Rows, first: int, stop: int, below_nis: fl
     return suspect
 
 
-@inner
+@kernel
 def _try_wider(guard: Guard, steps: Steps, belief: Any, rows: Rows, first: int, stop: int) -> bool:
     """Either the estimate had been wrong for a while, or the vehicle was pushed as the rejections began."""
     onset, worst = int(guard.status[_STATUS.onset_row]), 0.0
@@ -211,7 +210,7 @@ def _try_wider(guard: Guard, steps: Steps, belief: Any, rows: Rows, first: int, 
     return is_better
 
 
-@inner
+@kernel
 def _filter_again(
     guard: Guard,
     steps: Steps,
@@ -236,12 +235,12 @@ def _filter_again(
         call(steps.update, (belief, start, row - start, steps.tally))
 
 
-@inner_inlined
+@inlined
 def _older(guard: Guard) -> int:
     return 1 - int(guard.status[_STATUS.newer])
 
 
-@inner
+@kernel
 def _return_to_present(guard: Guard, rows: Rows, first: int, stop: int) -> None:
     """The notes stay what the filter made of each row at the time."""
     _restore(guard, _PRESENT)
@@ -249,7 +248,7 @@ def _return_to_present(guard: Guard, rows: Rows, first: int, stop: int) -> None:
         copy_row(guard.notes[row], rows.notes[row], rows.notes.shape[1])
 
 
-@inner
+@kernel
 def _start_afresh(guard: Guard, rows: Rows, stop: int, has_widened: bool) -> None:
     rows.notes[stop - 1, NOTE.recovered] = has_widened
     guard.suspicions[:], guard.status[:] = 0.0, 0.0
@@ -257,7 +256,7 @@ def _start_afresh(guard: Guard, rows: Rows, stop: int, has_widened: bool) -> Non
         _keep(guard, copy, rows.t_s[stop - 1], stop)
 
 
-@inner
+@kernel
 def _cost(rows: Rows, first: int, stop: int, rejection_cost: float) -> float:
     """The negative log likelihood of the rows. An outlier is drawn from noise of just its own size."""
     total = 0.0
@@ -272,7 +271,7 @@ def _cost(rows: Rows, first: int, stop: int, rejection_cost: float) -> float:
     return total
 
 
-@inner
+@kernel
 def _widen(guard: Guard, widening: float, is_push: bool) -> None:
     """Add independent errors: alike on each axis of position and velocity; elsewhere, up to the prior's."""
     n, factor = guard.mean.size, guard.factor
@@ -287,14 +286,14 @@ def _widen(guard: Guard, widening: float, is_push: bool) -> None:
     triangularize(factor, n, padded(n) + n)
 
 
-@inner
+@kernel
 def _keep(guard: Guard, copy: int, t_s: float, next_row: int) -> None:
     keep_belief(guard.mean, guard.factor, guard.beliefs[copy])
     copy_row(guard.memory, guard.memories[copy], guard.memory.size)
     guard.times_s[copy], guard.next_rows[copy] = t_s, next_row
 
 
-@inner
+@kernel
 def _restore(guard: Guard, copy: int) -> None:
     restore_belief(guard.beliefs[copy], guard.mean, guard.factor)
     copy_row(guard.memories[copy], guard.memory, guard.memory.size)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from navcore.arrays import Floats
-from navcore.compiled.inner import inner
+from navcore.compiled.jit import kernel
 from navcore.dataset.filter_settings import FilterSettings
 from navcore.errors import ConfigError
 from navcore.maths.matrices import copy_row
@@ -90,7 +90,7 @@ def smoothed(outcome: Outcome, reported: int) -> Outcome:
     )
 
 
-@inner
+@kernel
 def _record_with_bow(belief: kalman.Belief, mean: Floats, variances: Floats, factor: Floats) -> None:
     """Later data narrow the covariance but do not straighten the path, so the bow must be within it."""
     if bow.is_carried(belief.bow):
@@ -98,13 +98,13 @@ def _record_with_bow(belief: kalman.Belief, mean: Floats, variances: Floats, fac
     record(belief, mean, variances, factor)
 
 
-@inner
+@kernel
 def _record_with_bows(fleet: Any, mean: Floats, variances: Floats, factor: Floats) -> None:
     join_others(fleet)
     _record_with_bow(fleet.kalman, mean, variances, factor)
 
 
-@inner
+@kernel
 def record(belief: Any, mean: Floats, variances: Floats, factor: Floats) -> None:
     """Keep [m, c] and [[S, 0], [A, B]], and start the extra states afresh as the new u."""
     work, n = belief.work, mean.size // 2

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Floats
-from navcore.compiled.inner import inner
+from navcore.compiled.jit import kernel
 from navcore.dataset.filter_settings import FilterSettings
 from navcore.maths.matrices import new_matrix, row_add, row_dot
 from navfilters.estimators.unscented import sigma_scaling
@@ -40,7 +40,7 @@ def regression_points(n: int, settings: FilterSettings, rng: np.random.Generator
     return Points(offsets, 0.5 / spread**2, shift_weight)
 
 
-@inner
+@kernel
 def regress(rows: Rows, row: int, k: int, points: Points, work: Workspace) -> None:
     """Replace the Jacobian's linearisation of the epoch's ``k``-th row."""
     n, state, slopes = work.mean.size, work.points[0], work.factor[work.mean.size + k]

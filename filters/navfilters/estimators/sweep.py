@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from navcore.arrays import Bools, Floats, Ints
-from navcore.compiled.inner import inner
 from navcore.compiled.jit import kernel
 from navcore.compiled.records import offsets, unpack, width
 from navcore.maths.matrices import (
@@ -142,7 +141,7 @@ def sweep(arc: Arc, knots: Floats, log: Log, has_noise: bool, gate_chi2: float) 
     return outcome, squares
 
 
-@inner
+@kernel
 def _meet_knot(belief: _Belief, t_s: float) -> None:
     knot, reference, index = belief.place[_PLACE.knot], belief.reference, belief.attitude
     if knot < len(belief.knots) and belief.knots_s[knot] == t_s:
@@ -153,13 +152,13 @@ def _meet_knot(belief: _Belief, t_s: float) -> None:
             set_attitude(reference, index, attitude_of(reference, index), base)
 
 
-@inner
+@kernel
 def _fill_offset(belief: _Belief) -> None:
     for i in range(belief.work.mean.size):
         belief.offset[i] = belief.work.mean[i] - belief.reference[i]
 
 
-@inner
+@kernel
 def _predict(belief: _Belief, start_s: float, stop_s: float) -> None:
     work, size, reference, step = belief.work, belief.motion.size, belief.reference, belief.place[_PLACE.step]
     _fill_offset(belief)
@@ -177,7 +176,7 @@ def _predict(belief: _Belief, start_s: float, stop_s: float) -> None:
     _meet_knot(belief, stop_s)
 
 
-@inner
+@kernel
 def _update(belief: _Belief, first: int, count: int, tally: Floats) -> None:
     rows, log, work, wide = belief.rows, belief.log, belief.work, belief.work.mean.size
     n = wide // 2

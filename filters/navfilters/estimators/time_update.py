@@ -1,13 +1,13 @@
 """The part of a prediction that all estimators share."""
 
 from navcore.arrays import Floats
-from navcore.compiled.inner import inner_inlined
+from navcore.compiled.jit import inlined
 from navcore.maths.matrices import cholesky, combine_rows, copy_matrix, triangularize
 from navfilters.estimators.workspace import Workspace
 from navfilters.state import Processes, carry_processes, spread_processes
 
 
-@inner_inlined
+@inlined
 def apply_transition(work: Workspace) -> None:
     """To the motion model's rows of the factor."""
     n, size = work.mean.size, len(work.transition)
@@ -16,7 +16,7 @@ def apply_transition(work: Workspace) -> None:
     copy_matrix(work.moved, work.factor, n)
 
 
-@inner_inlined
+@inlined
 def spread_factor(processes: Processes, start_s: float, stop_s: float, used: int, work: Workspace) -> None:
     """Move the auxiliary rows, put the process noise after the ``used`` columns, and triangularise.
 
@@ -30,7 +30,7 @@ def spread_factor(processes: Processes, start_s: float, stop_s: float, used: int
     triangularize(work.factor, n, used + n)
 
 
-@inner_inlined
+@inlined
 def finish_prediction(
     processes: Processes, start_s: float, stop_s: float, used: int, means: Floats, work: Workspace
 ) -> None:

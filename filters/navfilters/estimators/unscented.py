@@ -12,7 +12,7 @@ import math
 from typing import NamedTuple
 
 from navcore.arrays import Floats
-from navcore.compiled.inner import inner_inlined
+from navcore.compiled.jit import inlined
 from navcore.dataset.filter_settings import FilterSettings
 from navcore.errors import ConfigError
 from navcore.maths.matrices import copy_row, row_dot
@@ -51,7 +51,7 @@ def sigma_scaling(states: int, settings: FilterSettings) -> Scaling:
     return Scaling(math.sqrt(spread_squared), (1 - math.sqrt(discriminant)) * spread_squared / states)
 
 
-@inner_inlined
+@inlined
 def fits_attitude(attitude: int, scaling: Scaling, work: Workspace) -> bool:
     """Points that are turned far wrap round. That loses their variance but not their correlations, which
     then grow from step to step until a star camera seems to see the orbit."""
@@ -61,7 +61,7 @@ def fits_attitude(attitude: int, scaling: Scaling, work: Workspace) -> bool:
     return scaling.spread**2 * variance_rad2 < _FURTHEST_TURN_RAD**2
 
 
-@inner_inlined
+@inlined
 def _place_points(work: Workspace, size: int, spread: float, points: Floats) -> None:
     """The mean, then a pair for each column, over the first ``size`` states.
 
@@ -77,7 +77,7 @@ def _place_points(work: Workspace, size: int, spread: float, points: Floats) -> 
             )
 
 
-@inner_inlined
+@inlined
 def _fill_row(deviations: Floats, scaling: Scaling, n: int, row: Floats) -> float:
     """One variable's row of the factor, from its values less the central one. Returns the mean's shift."""
     reciprocal, shift = 1.0 / scaling.spread, 0.0
@@ -90,7 +90,7 @@ def _fill_row(deviations: Floats, scaling: Scaling, n: int, row: Floats) -> floa
     return shift
 
 
-@inner_inlined
+@inlined
 def move(motion: Motion, start_s: float, stop_s: float, scaling: Scaling, work: Workspace) -> int:
     n, size, points = work.mean.size, motion.size, work.motion_points
     _place_points(work, size, scaling.spread, points)
@@ -103,7 +103,7 @@ def move(motion: Motion, start_s: float, stop_s: float, scaling: Scaling, work: 
     return 2 * n
 
 
-@inner_inlined
+@inlined
 def observe(rows: Rows, first: int, count: int, scaling: Scaling, work: Workspace) -> int:
     n, no_jacobian = work.mean.size, work.jacobian[:0]
     _place_points(work, n, scaling.spread, work.points)

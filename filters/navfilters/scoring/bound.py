@@ -12,8 +12,7 @@ import numpy as np
 
 from navcore.arrays import Bools, Floats, Ints
 from navcore.columns import ORBIT, TIME, Columns, split, stack
-from navcore.compiled.inner import inner
-from navcore.compiled.jit import address_of, call
+from navcore.compiled.jit import address_of, call, kernel
 from navcore.dataset.filter_settings import FilterSettings
 from navcore.dataset.manifest import Description
 from navcore.dataset.tables import SCORING_EPOCHS, Dataset, seconds_since
@@ -122,12 +121,12 @@ def _along(arc: Arc, states: Floats) -> Floats:
     return Estimator(_predict, _update, _summarize).run(pinned, belief.work.mean, arc).track.covariances
 
 
-@inner
+@kernel
 def _predict(pinned: _Pinned, start_s: float, stop_s: float) -> None:
     call(pinned.predict, (pinned.belief, start_s, stop_s))
 
 
-@inner
+@kernel
 def _update(pinned: _Pinned, first: int, count: int, tally: Floats) -> None:
     """The measurements' values must not move the point of linearisation."""
     mean = pinned.belief.work.mean
@@ -136,7 +135,7 @@ def _update(pinned: _Pinned, first: int, count: int, tally: Floats) -> None:
     copy_row(pinned.kept, mean, mean.size)
 
 
-@inner
+@kernel
 def _summarize(pinned: _Pinned, mean: Floats, variances: Floats, covariance: Floats) -> None:
     add_covariance(pinned.belief.work.factor, 1.0, variances, covariance)
     for i, value in enumerate(pinned.states[pinned.epoch[0]]):
