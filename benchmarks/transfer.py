@@ -25,6 +25,7 @@ PROBLEMS = {
     "9-newtons": ("gto-nrho", "spacecraft.thrust_n=9"),
     "flyby": ("gto-nrho", FLYBYS),
     "1-newton": ("gto-nrho", *ONE_NEWTON, "flight={time_of_flight_days=100}", FLYBYS),
+    "1-newton-far": ("gto-nrho", *ONE_NEWTON, "flight.time_of_flight_days=100"),
     "gateway": ("gto-nrho", 'target={halo={point="L2", branch="south", resonance="9:2", phase=0.6}}'),
     "circular": (
         "gto-nrho",
@@ -35,6 +36,12 @@ PROBLEMS = {
         "gto-nrho",
         "departure={elements={periapsis_altitude_m=600e3, eccentricity=0.72, inclination_deg=28, "
         "ascending_node_deg=40, periapsis_argument_deg=200, true_anomaly_deg=130}}",
+        FLYBYS,
+    ),
+    "low-orbit": (
+        "gto-nrho",
+        "departure={elements={periapsis_altitude_m=1000e3, eccentricity=0, inclination_deg=10, "
+        "true_anomaly_deg=0}}",
         FLYBYS,
     ),
     "halo-to-halo": (

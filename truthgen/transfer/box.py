@@ -17,6 +17,7 @@ from truthgen.transfer.problem import Problem
 
 _POLE = np.array([0.0, 0.0, 1.0])
 _LEAST_SPEED_CHANGE = 0.3  # LU/TU; even between like orbits, the timing costs something
+_EARTHS_OWN_LU = 0.5  # a larger orbit is shaped by the Moon, and cannot be moved in time
 _EASY_TURNS = 10.0
 _EASY_TU = 3.2  # any longer, and the thrust is too low to arrive near the Moon directly
 _EASY_OUTER_PERIODS = 0.4  # any quicker, and the way out is too unlike that of a slow spiral
@@ -81,7 +82,7 @@ def easy_duration_tu(mass_ratio: float, departure: Floats, arrival: Floats) -> f
     """The longest flight that a swarm searches well; infinite if it is not a spiral out from the Earth."""
     first, last = _Orbit.of(mass_ratio, departure), _Orbit.of(mass_ratio, arrival)
     inner, outer = first.speed, last.speed if last.body == EARTH else 1.0
-    if first.body == MOON or outer > 1.5 * inner:
+    if first.body == MOON or first.size_lu > _EARTHS_OWN_LU or outer > 1.5 * inner:
         return math.inf
     # The mean motion is the cube of the speed over GM, and the speed falls evenly with time.
     mean_rad_tu = (inner + outer) * (inner**2 + outer**2) / (4.0 * first.gm)

@@ -6,11 +6,13 @@ import pytest
 
 from navcore.errors import SolverError
 from truthgen.transfer import load_problem, read_transfer, solve_transfer
+from truthgen.transfer.arclength import Family, follow, tightened
+from truthgen.transfer.box import easy_duration_tu
 from truthgen.transfer.chain import chain_along
-from truthgen.transfer.continuation import best_duration, kept_from_moon
+from truthgen.transfer.continuation import best_duration, change_smoothing, kept_from_moon
 from truthgen.transfer.finishing import finish
 from truthgen.transfer.record import as_record
-from truthgen.transfer.shooting import SEARCH_TOLERANCE
+from truthgen.transfer.shooting import SEARCH_TOLERANCE, fuel_case
 from truthgen.transfer.solution import as_transfer
 from truthgen.transfer.swarm import spread_out, swarm
 from truthgen.transfer.turns import change_turns
@@ -51,6 +53,26 @@ def test_the_best_time_of_flight_is_found_within_its_limits(stored, chain):
     assert held.case.duration_tu == 33.12 * day_tu
     barred = best_duration(chain, 32 * day_tu, 34 * day_tu, lambda one: 33.15 * day_tu - one.case.duration_tu)
     assert 33.147 < barred.case.duration_tu / day_tu <= 33.15
+
+
+@pytest.mark.slow
+def test_continuation_goes_round_a_fold(chain):
+    """This family ends short of minimum energy. Beyond the fold, one smoothing has a second solution."""
+    start, met = change_smoothing(chain, 0.15), []
+    for solution in follow(start, Family(lambda share: start.case.with_smoothing(0.15 + 0.85 * share))):
+        met.append(solution.case.model.smoothing)
+        if met[-1] < max(met) - 0.1:
+            break
+    first, second = change_smoothing(start, met[-1]), tightened(solution)
+    assert np.abs(second.gaps(second.legs)[:-1]).max() < 1e-8
+    assert abs(second.fuel_fraction - first.fuel_fraction) * 1500 > 0.1
+
+
+def test_only_a_spiral_from_near_the_earth_is_searched_in_a_shorter_time(nrho):
+    case = fuel_case(nrho)
+    assert easy_duration_tu(case.model.mass_ratio, case.departure, case.arrival) < case.duration_tu / 2
+    for arrival in (case.departure, case.arrival):
+        assert easy_duration_tu(case.model.mass_ratio, case.arrival, arrival) == np.inf
 
 
 def test_a_path_is_kept_from_the_moon_at_a_price(stored, chain, tmp_path):
