@@ -193,7 +193,11 @@ def model(
         The built-in filter or preset whose settings shape the models, and the settings to change.
     """
     if isinstance(dataset, VehicleData):
-        data = replace(dataset, code={**dataset.code, **{name: load(name) for name in names_of(allow_code)}})
+        data = replace(
+            dataset,
+            files=dataset.checksums,
+            code={**dataset.code, **{name: load(name) for name in names_of(allow_code)}},
+        )
     else:
         data = open_dataset(dataset, allow_code=allow_code).vehicle_data()
     return RunModel(Filter(data, _built_in_settings(data, filter, overrides)), run)
@@ -340,7 +344,7 @@ def verify(dataset: DatasetSource, *, progress: Progress = silent) -> int:
     if problems := dataset.problems(progress):
         more = [f"and {len(problems) - 20} more"] if len(problems) > 20 else []
         raise DataError("\n  ".join([f"{dataset.path} does not match its manifest:", *problems[:20], *more]))
-    return len(dataset.files)
+    return len(dataset.checksums)
 
 
 def _whole(results: Location) -> Location:

@@ -1,6 +1,7 @@
 """The SHA-256 of each file of a dataset, in memory that does not grow with its runs."""
 
 import contextlib
+import functools
 import heapq
 import itertools
 import os
@@ -8,7 +9,7 @@ import re
 import tempfile
 import weakref
 from collections.abc import Iterator, Mapping
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from pydantic_core import core_schema
 
@@ -66,6 +67,14 @@ class Checksums(Mapping[str, str]):
     @classmethod
     def of(cls, files: Mapping[str, str]) -> "Checksums":
         return files if isinstance(files, cls) else cls(files)
+
+    @functools.cached_property
+    def whole(self) -> dict[str, str]:
+        """For when nothing more will be added."""
+        return dict(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_runs": self._runs, "_others": self._others}
 
     def update(self, files: Mapping[str, str]) -> None:
         for name, digest in files.items():
@@ -146,6 +155,22 @@ class Checksums(Mapping[str, str]):
             plain,
             serialization=core_schema.plain_serializer_function_ser_schema(dict, return_schema=plain),
         )
+
+
+class ListsFiles:
+    """Its field ``files`` may hold `Checksums`, and is a dict to whoever reads it.
+
+    That dict takes memory for every run, so code that serves large campaigns reads `checksums`.
+    """
+
+    @property
+    def checksums(self) -> Checksums:
+        return Checksums.of(self.__dict__["files"])
+
+    if not TYPE_CHECKING:  # or any attribute would pass for one that exists
+
+        def __getattribute__(self, name: str) -> Any:
+            return self.checksums.whole if name == "files" else super().__getattribute__(name)
 
 
 def _path(table: str, run: int) -> str:

@@ -1,12 +1,13 @@
 """The contents of a dataset's manifest.json."""
 
 import math
-from typing import Any, ClassVar, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from navcore.arrays import Bools, Floats
-from navcore.dataset.checksums import Checksums
+from navcore.dataset.checksums import Checksums, ListsFiles
 from navcore.text.config import Name, NonNegative, Positive, PositiveCount, Probability, Section
 
 FORMAT_VERSION = 1
@@ -290,7 +291,7 @@ class Description(_Record):
         return [name for name, sensor in self.sensors.items() if sensor.origin != "simulated"]
 
 
-class Manifest(Description):
+class Manifest(ListsFiles, Description):
     seed: int | None = None
     scenario: dict[str, Any] | None = None
     burns: list[dict[str, Any]] = []
@@ -299,7 +300,7 @@ class Manifest(Description):
     """Reasons to doubt the dataset. They may tell of the truth, so a blind copy has none."""
     suite: SuiteRecord | None = None
     """Only if the scenario is a frozen one. That tells of its seed and hidden facts, so it is not public."""
-    files: Checksums
+    files: Annotated[Mapping[str, str], Checksums]
     """SHA-256 by path from the dataset's folder."""
 
     def public_part(self) -> Description:

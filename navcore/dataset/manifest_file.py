@@ -21,9 +21,9 @@ def manifest_pieces(manifest: Manifest) -> Iterator[bytes]:
     """The file, in the layout of ``manifest.model_dump_json(indent=1)``."""
     yield manifest.model_dump_json(indent=1, exclude={"files"}).encode().removesuffix(b"\n}")
     yield b",\n" + _LIST_OPENS.rstrip()
-    for index, (name, digest) in enumerate(manifest.files.items()):
+    for index, (name, digest) in enumerate(manifest.checksums.items()):
         yield f"{',' if index else ''}\n  {_quoted(name)}: {_quoted(digest)}".encode()
-    yield b"\n }\n}\n" if manifest.files else b"}\n}\n"
+    yield b"\n }\n}\n" if manifest.checksums else b"}\n}\n"
 
 
 def encode_manifest(manifest: Manifest) -> bytes:
@@ -44,7 +44,7 @@ def parse_manifest(lines: Iterable[bytes], path: Location) -> Manifest:
         manifest = validate(Manifest, document, str(path))
     except ConfigError as error:
         raise DataError(str(error)) from None
-    files.update(manifest.files)
+    files.update(manifest.checksums)
     for relative in files.examples():
         if relative.startswith("/") or ".." in relative.split("/") or set(relative) & set("\\:\0"):
             raise DataError(f"{path}: the file {relative!r} lies outside the dataset")

@@ -13,7 +13,7 @@ import numpy as np
 from navcore.arrays import Floats, Ints
 from navcore.columns import RUN, UNNAMED, Columns, identity_column, select_rows
 from navcore.constants import NS_PER_S
-from navcore.dataset.checksums import Checksums
+from navcore.dataset.checksums import Checksums, ListsFiles
 from navcore.dataset.frames import data_frame
 from navcore.dataset.manifest import Description, Manifest
 from navcore.dataset.manifest_file import parse_manifest
@@ -102,36 +102,42 @@ def dataset_id(files: Mapping[str, str]) -> str:
 def is_dataset_file(folder: Location) -> Callable[[Path], bool]:
     """A test for whether a file belongs to the dataset, if any, that is now in ``folder``."""
     try:
-        own = open_dataset(folder).files
+        own = open_dataset(folder).checksums
     except DataError:
         return lambda relative: False
     return lambda relative: relative.as_posix() in own or relative.as_posix() == MANIFEST
 
 
 @dataclass(frozen=True, repr=False)
-class _Tables(Summarised):
+class _Tables(ListsFiles, Summarised):
     path: Location
-    files: Checksums
+    files: Mapping[str, str]
     manifest: Description
     code: Mapping[str, UserCode] = field(default_factory=dict, kw_only=True, compare=False)
     """The classes that the user has allowed, by ``module:Class``."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "files", Checksums.of(self.files))
+        object.__setattr__(self, "files", self.checksums)
 
     def has(self, table: str, run: int | None = None) -> bool:
-        return f"{table}/{file_name(None)}" in self.files if run is None else self.files.has_run(table, run)
+        return (
+            f"{table}/{file_name(None)}" in self.checksums
+            if run is None
+            else self.checksums.has_run(table, run)
+        )
 
     def shared_tables(self, prefix: str) -> list[str]:
         """What follows ``prefix`` in the name of each shared table that starts with it."""
         return [
-            name[len(prefix) :] for name in self.files.tables() if name.startswith(prefix) and self.has(name)
+            name[len(prefix) :]
+            for name in self.checksums.tables()
+            if name.startswith(prefix) and self.has(name)
         ]
 
     def read(self, table: str, run: int | None = None, *, columns: tuple[str, ...] | None = None) -> Columns:
         """One run's rows of a table, or all rows of a shared one. The checksum is always verified."""
         relative = f"{table}/{file_name(run if self.has(table, run) else None)}"
-        if (digest := self.files.get(relative)) is None:
+        if (digest := self.checksums.get(relative)) is None:
             raise DataError(f"{self.path}: no table {table}" + ("" if run is None else f" for run {run}"))
         return remembered(
             (digest, columns),
@@ -149,7 +155,7 @@ class _Tables(Summarised):
     def frame(self, table: str, run: int = 0) -> "pandas.DataFrame":
         """`read` as a DataFrame, with ``t_s``: the seconds from the epoch."""
         if not (self.has(table, run) or self.has(table)):
-            tables = self.files.tables()
+            tables = self.checksums.tables()
             runs = f"its runs count from 0 to {self.manifest.runs - 1}"
             advice = runs if table in tables else suggestion(table, tables)
             raise DataError(f"{self.path} has no table {table} for run {run}; {advice}")
@@ -170,7 +176,7 @@ class _Tables(Summarised):
 
     def verified_bytes(self, relative: str) -> bytes:
         content = read_member(self.path, relative)
-        if hashlib.sha256(content).hexdigest() != self.files[relative]:
+        if hashlib.sha256(content).hexdigest() != self.checksums[relative]:
             raise DataError(f"{self.path / relative} has changed: its SHA-256 is not the manifest's")
         return content
 
@@ -212,7 +218,7 @@ class Dataset(_Tables):
     @property
     def has_truth(self) -> bool:
         first = f"{TRUE_STATES}/{file_name(0)}"
-        return first in self.files and has_member(self.path, first)
+        return first in self.checksums and has_member(self.path, first)
 
     def truth(self, run: int = 0) -> "pandas.DataFrame":
         """The true states. A sensor's own truth is ``frame("truth/NAME")``."""
@@ -222,7 +228,9 @@ class Dataset(_Tables):
         return self.frame(TRUE_STATES, run)
 
     def vehicle_data(self) -> VehicleData:
-        return VehicleData(self.path, self.files.without(TRUTH), self.manifest.public_part(), code=self.code)
+        return VehicleData(
+            self.path, self.checksums.without(TRUTH), self.manifest.public_part(), code=self.code
+        )
 
     @property
     def has_hidden_facts(self) -> bool:
@@ -231,27 +239,27 @@ class Dataset(_Tables):
     def informed_data(self, run: int) -> VehicleData:
         """What a vehicle that knew the hidden facts would have. It serves this run only, and reads truth/."""
         data, stand_ins = self.vehicle_data(), {}
-        for known in self.files.tables():
+        for known in self.checksums.tables():
             if known.startswith(_INFORMED) and self.has(known, run):
                 table = known.removeprefix(_INFORMED).replace(".", "/")
                 given = f"{table}/{file_name(None if self.has(table) else run)}"
                 stand_ins[given] = f"{known}/{file_name(run)}"
-        files = data.files | {given: self.files[name] for given, name in stand_ins.items()}
+        files = data.checksums | {given: self.checksums[name] for given, name in stand_ins.items()}
         return _InformedData(self.path, files, data.manifest, stand_ins, self, code=self.code)
 
     def problems(self, progress: Progress = silent) -> list[str]:
         """A sentence for each file that is missing or changed, or that would be read as part of a table."""
         problems = []
-        for relative in track(self.files, "Verifying", progress):
+        for relative in track(self.checksums, "Verifying", progress):
             try:
                 self.verified_bytes(relative)
             except DataError as error:
                 problems.append(str(error))
         for relative in member_names(self.path):
             in_a_table = relative.partition("/")[0] in (TRUTH, ONBOARD, MEASUREMENTS)
-            if in_a_table and relative.endswith(".parquet") and relative not in self.files:
+            if in_a_table and relative.endswith(".parquet") and relative not in self.checksums:
                 problems.append(f"{self.path / relative} is not in the manifest")
-        if dataset_id(self.files) != self.manifest.dataset_id:
+        if dataset_id(self.checksums) != self.manifest.dataset_id:
             problems.append(f"{self.path / MANIFEST}: its list of files does not give its dataset_id")
         return problems
 
@@ -266,7 +274,9 @@ def open_dataset(source: Dataset | str | Location, *, allow_code: CodeNames = ()
     """
     if names := names_of(allow_code):
         dataset = open_dataset(source)
-        return replace(dataset, code={**dataset.code, **{name: load(name) for name in names}})
+        return replace(
+            dataset, files=dataset.checksums, code={**dataset.code, **{name: load(name) for name in names}}
+        )
     if isinstance(source, Dataset):
         return source
     folder = locate(source)
@@ -279,4 +289,4 @@ def open_dataset(source: Dataset | str | Location, *, allow_code: CodeNames = ()
         cause = f"it has no {MANIFEST}" if exists else "there is no such folder"
         raise DataError(f"{folder} is not a dataset: {cause}")
     manifest = parse_manifest(member_lines(folder, MANIFEST), path)
-    return Dataset(folder, manifest.files, manifest)
+    return Dataset(folder, manifest.checksums, manifest)

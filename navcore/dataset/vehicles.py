@@ -70,5 +70,5 @@ def data_of(data: VehicleData, vehicle: str, record: VehicleRecord) -> VehicleDa
     prefix = vehicle_table(vehicle, f"{ONBOARD}/")
     own = {"dynamics": record.dynamics, "state_columns": record.state_columns}
     manifest = data.manifest.model_copy(update=own | {"sensors": {}, "has_attitude": False})
-    files = data.files.moved(prefix, f"{ONBOARD}/")
+    files = data.checksums.moved(prefix, f"{ONBOARD}/")
     return _OtherData(data.path, files, manifest, prefix, data, code=data.code)

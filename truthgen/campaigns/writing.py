@@ -100,7 +100,7 @@ def write_dataset(
 ) -> Dataset:
     with collected() as warnings:
         dataset = _write(order, out, pool, resume, overwrite, progress, warnings) or open_dataset(out)
-    return replace(dataset, code=order.code)
+    return replace(dataset, files=dataset.checksums, code=order.code)
 
 
 def _write(

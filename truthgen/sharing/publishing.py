@@ -77,7 +77,7 @@ def publish(
         lambda file: was_published and (is_earlier(file) or str(file) in (ARCHIVE, CHECKSUMS, CROISSANT)),
     ) as folder:
         digests: dict[str, str] = {}
-        for relative in track(manifest.files, "Copying", progress):
+        for relative in track(manifest.checksums, "Copying", progress):
             digests |= write_file(folder, relative, dataset.verified_bytes(relative))
         digests |= write_file(folder, MANIFEST, encode_manifest(manifest))
         metadata = json.dumps(croissant(open_dataset(folder)), indent=1)
@@ -159,7 +159,7 @@ def _blinded(manifest: Manifest) -> Manifest:
         return manifest
     if reasons := blind_refusals(manifest):
         raise ConfigError("\n  ".join(["--blind: this dataset would give its truth away:", *reasons]))
-    return Manifest(**dict(manifest.public_part()), files=manifest.files.without(TRUTH))
+    return Manifest(**dict(manifest.public_part()), files=manifest.checksums.without(TRUTH))
 
 
 def _checksums(digests: dict[str, str]) -> bytes:

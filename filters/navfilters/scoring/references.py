@@ -55,7 +55,7 @@ class References:
     def _coast(self, coasting: Filter, run: int) -> Columns:
         """It is flown again only if this run has an IMU to follow, or is told other things than the last."""
         data, last = coasting.data, self._last_coast
-        owned = [name for name in data.files.tables() if name.startswith(ONBOARD) and data.has(name, run)]
+        owned = [name for name in data.checksums.tables() if name.startswith(ONBOARD) and data.has(name, run)]
         told = [] if coasting.settings.sensors else [data.read(name, run) for name in owned]
         if last and told and len(told) == len(last[0]) and all(map(_are_alike, told, last[0])):
             return last[1]

@@ -57,7 +57,7 @@ def test_a_manifest_is_written_and_read_in_less_memory_than_its_digests(small_da
     with (tmp_path / "manifest.json").open("w+b") as file:
         file.writelines(manifest_pieces(manifest))
         file.seek(0)
-        files = parse_manifest(file, tmp_path).files
+        files = parse_manifest(file, tmp_path).checksums
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert len(files) == 21_000 and peak_bytes < 24 * len(files)
@@ -81,3 +81,8 @@ def test_a_table_is_read_once_in_a_run_and_its_readers_do_not_share_arrays(small
             small_dataset.vehicle_data().read(TRUE_STATES, 0)
     small_dataset.read(TRUE_STATES, 0)
     assert len(reads) == 2
+
+
+def test_users_get_the_checksums_as_a_dict(small_dataset):
+    stored = json.loads((small_dataset.path / "manifest.json").read_bytes())["files"]
+    assert json.dumps(small_dataset.files) == json.dumps(small_dataset.manifest.files) == json.dumps(stored)
