@@ -17,10 +17,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 from numba.core import caching, serialize
 
-_PYTHON = sys.implementation.cache_tag
+_PYTHON, _COMPILERS = sys.implementation.cache_tag, (numba.__version__, llvmlite.__version__)
 _OWN_IMPORT = re.compile(
     rb"^from ((?:navcore|navfilters|truthgen)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE
 )
@@ -83,7 +84,7 @@ class KernelFiles:
         return f"{module}.{name}.{key[0]}.{_digest((key, self.function.__qualname__, _PYTHON))[:16]}.nbc"
 
     def _seal(self, content: bytes) -> bytes:
-        return hashlib.sha256(f"{numba.__version__} {self.sources}".encode() + content).hexdigest().encode()
+        return hashlib.sha256(f"{_COMPILERS} {self.sources}".encode() + content).hexdigest().encode()
 
 
 def _digest(value: object) -> str:

@@ -27,7 +27,6 @@ class TrueState(NamedTuple):
 
 
 STATE, STATES = offsets(TrueState), width(TrueState)
-SENSED = STATE.sensed_m_s
 
 
 @dataclass(frozen=True)
