@@ -18,9 +18,9 @@ from truthgen.trajectories.halo.linear import Linearizer
 from truthgen.trajectories.orbits import ORBIT, POSITION
 from truthgen.trajectories.sensitivity import differenced_flight
 
+# More frequent trims would tie the runs so closely to the nominal path that knowing it would beat a filter.
 _TRIM_TURN_RAD, _TRIM_S = np.radians(120.0), float(DAY_S)
 _CLOSING_S = 3e4  # a miss weighs as much as the trim that would close it in this time
-_PAID_TRIM_S = 6 * 3600.0  # a thrust error of 1 % adds up to 1.5 m/s in this time
 _ROUGH_TOLERANCE_M = 1.0
 _PROBES = np.repeat([10.0, 1e-3], 3)
 
@@ -46,7 +46,7 @@ class Tracker:
     @classmethod
     def across_forces(cls, propagator: Propagator, reference: Trajectory) -> "Tracker":
         """For a reference that other forces than the propagator's have made. Its trims use no mass."""
-        marks_s, free = _marks_s(reference, _TRIM_S), replace(propagator, solid_bodies=False)
+        marks_s, free = _marks_s(reference), replace(propagator, solid_bodies=False)
         states, transitions = reference.state(marks_s), []
         for leg in range(len(marks_s) - 1):
             end, partials = differenced_flight(free, marks_s[leg], states[leg], marks_s[leg + 1], _PROBES)
@@ -58,10 +58,7 @@ class Tracker:
         cls, propagator: Propagator, reference: Trajectory, linear: Linearizer, exhaust_speed_m_s: float
     ) -> "Tracker":
         """For a reference that the propagator has flown."""
-        marks_s, rough = (
-            _marks_s(reference, _PAID_TRIM_S),
-            replace(propagator, tolerance_m=_ROUGH_TOLERANCE_M),
-        )
+        marks_s, rough = _marks_s(reference), replace(propagator, tolerance_m=_ROUGH_TOLERANCE_M)
         states = reference.state(marks_s)
         legs = map(rough.fly, marks_s[:-1], states, marks_s[1:])
         transitions = [np.column_stack([linear.transition(leg), np.zeros(6)]) for leg in legs]
@@ -86,9 +83,9 @@ class Tracker:
         return joined(pieces, np.vstack([piece.burns for piece in pieces]), propagator.thrust)
 
 
-def _marks_s(reference: Trajectory, longest_s: float) -> Floats:
+def _marks_s(reference: Trajectory) -> Floats:
     knots_s = reference.knots_s
-    return even_marks(knots_s, reference.state(knots_s)[:, POSITION], _TRIM_TURN_RAD, longest_s)
+    return even_marks(knots_s, reference.state(knots_s)[:, POSITION], _TRIM_TURN_RAD, _TRIM_S)
 
 
 def _gains(transitions: list[Floats]) -> list[Floats]:

@@ -161,7 +161,7 @@ def test_trims_use_propellant_by_the_rocket_equation(nrho):
     before_kg, after_kg = (flight.state(trims.t_s[1:] + dt_s)[:, 6] for dt_s in (-1e-6, 0.0))
     assert after_kg / before_kg == pytest.approx(trims.mass_ratio[1:], abs=1e-12)
     miss_m = np.linalg.norm((flight.final_state() - nrho.nominal.final_state())[:3])
-    assert 100 < miss_m < 150e3  # a thrust error of 1.5 % leaves 100 km
+    assert 100 < miss_m < 5e5  # a 1 % thrust error over the last day is 250 km
 
 
 def test_a_shorter_dataset_is_the_start_of_the_same_flight(nrho, tmp_path):
