@@ -1,6 +1,6 @@
 """How the real commands grow with runs, duration and workers, and how quickly they start.
 
-It needs two idle cores, and takes about four minutes.
+It needs two idle cores, and takes a quarter of an hour, most of it for the memory.
 """
 
 import argparse
@@ -10,7 +10,6 @@ from pathlib import Path
 from benchmarks.command_cost import Cost, cost_of, print_heading, report, report_ratio
 
 SCENARIO, DAY_S = "translunar-optical", 86400
-FEW_RUNS, MANY_RUNS = 4000, 40_000  # between which memory is to stay flat
 BRIEF = """
 name = "brief"
 epoch = "2020-03-15T12:00:00 UTC"
@@ -103,22 +102,14 @@ def memory(brief: Path, runs: int) -> None:
     campaign(brief, 2, filter="ekf")  # compiling would set the peak
     few, many = (campaign(brief, count, filter="ekf") for count in (runs // 10, runs))
     for name in few:
-        small_mb, large_mb = few[name].peak_mb, many[name].peak_mb
-        each_mb = (large_mb - small_mb) / (runs - runs // 10)
-        first_mb, last_mb = (large_mb + each_mb * (count - runs) for count in (FEW_RUNS, MANY_RUNS))
-        label = (
-            f"{name}, {MANY_RUNS} brief runs over {FEW_RUNS}: memory{', extrapolated' * (runs != MANY_RUNS)}"
-        )
-        details = f"{small_mb:.1f} MB at {runs // 10} runs and {large_mb:.1f} MB at {runs}"
-        report(label, last_mb / first_mb, "at most", 1.1, f"{details}; {1e3 * each_mb:.2f} kB a run")
+        label = f"{name}, {runs} brief runs over {runs // 10}: memory"
+        report_ratio(label, many[name].peak_mb, few[name].peak_mb, "MB", "at most", 1.1)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000, help="the most that are timed; 0 times nothing")
-    parser.add_argument(
-        "--memory-runs", type=int, default=8000, help=f"{MANY_RUNS} needs no extrapolation; 0 skips it"
-    )
+    parser.add_argument("--memory-runs", type=int, default=40_000, help="the most for memory; 0 skips it")
     options = parser.parse_args()
     print_heading()
     with tempfile.TemporaryDirectory() as name:
