@@ -17,6 +17,7 @@ from navcore.workers import WorkerError, open_workers, parcels
 
 KERNEL = """
 import os
+from numba.core import event
 from navcore.compiled.jit import kernel
 
 @kernel
@@ -25,7 +26,9 @@ def double(x):
 
 def job(runs):
     for run in runs:
-        yield double(run), os.getpid(), not double.stats.cache_hits
+        with event.install_recorder("numba:compile") as recorder:
+            value = double(run)
+        yield value, os.getpid(), bool(recorder.buffer)
 """
 
 
