@@ -87,10 +87,11 @@ check-install:
 	$(PYTHON) scripts/check_install.py
 
 # The oldest versions have wheels for Python 3.11, but not for every later one.
+# The pins override the bounds of nyx, a reader in the tests that asks for newer ones.
 test-oldest: $(UV)
 	$(UV) venv --quiet --clear --python $(PYTHON) build/oldest
 	$(PYTHON) scripts/lower_bounds.py > build/oldest/pins.txt
-	$(UV) pip install --quiet --python build/oldest --constraint build/oldest/pins.txt --editable ".[dev]"
+	$(UV) pip install --quiet --python build/oldest --override build/oldest/pins.txt --editable ".[dev]"
 	NUMBA_CACHE_DIR="$(CURDIR)/build/oldest/kernels" build/oldest/bin/pytest $(PYTEST_OPTIONS)
 
 # Keeps each pin that still fits; `make lock UPGRADE=1` takes the newest versions.

@@ -64,7 +64,7 @@ def _printed_warnings() -> Iterator[None]:
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
         if issubclass(category, ResultWarning):
-            print(f"Warning: {message}", file=sys.stderr)  # which a progress bar keeps above itself
+            print(f"Warning: {message}", file=sys.stderr, flush=True)  # a progress bar keeps it above itself
         else:
             show_other(message, category, *place, **more)
 
