@@ -19,7 +19,7 @@ _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@]")
 
 def csv_files(request: Request) -> Files:
     dataset = request.dataset
-    tables = dict.fromkeys(relative.rpartition("/")[0] for relative in dataset.checksums)
+    tables = dataset.checksums.tables()
     for run in itertools.chain([None], request.runs):
         for table in tables:
             if _TABLE.fullmatch(table) and dataset.has(table, run):

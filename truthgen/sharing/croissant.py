@@ -29,7 +29,7 @@ _TYPES = {"f": "sc:Float", "i": "sc:Integer", "u": "sc:Integer", "b": "sc:Boolea
 def croissant(dataset: Dataset) -> dict[str, Any]:
     """A file set and a record set for each table. The licence and address are the publisher's to add."""
     manifest = dataset.manifest
-    tables = sorted({name.rpartition("/")[0] for name in dataset.checksums if name.endswith(".parquet")})
+    tables = sorted(dataset.checksums.tables())
     origin = "Simulated spacecraft navigation data."
     if manifest.origin != "simulated":
         origin = f"{ORIGINS[manifest.origin]}, for spacecraft navigation."

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -96,7 +97,7 @@ class Carrier:
         violation = float(best.primer.violations(best.plan).max())
         return Solution(plan, path, Optimality(joined.fuel_kg, best.left_kg, violation))
 
-    @property
+    @cached_property
     def _around(self) -> Surroundings:
         transfer = self.transfer
         floors = (
