@@ -52,7 +52,7 @@ leakage: .venv/installed-dev
 craters: .venv/installed-dev
 	$(BIN)/python -m benchmarks.craters $(addprefix --data ,$(DATA))
 
-gateway: .venv/installed-dev
+gateway: .venv/installed-bench
 	$(BIN)/python -m benchmarks.gateway
 
 transfers: .venv/installed-dev
